@@ -1,0 +1,1 @@
+//! The gRPC protocol of parapod and what its services share.

@@ -1,0 +1,1 @@
+//! Dense algebra and sparse LU of parapod, on faer.

@@ -1,0 +1,1 @@
+//! Turns a parapod problem into tasks and their outcome into results.

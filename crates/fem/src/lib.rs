@@ -1,0 +1,1 @@
+//! Meshes and P1 finite elements of parapod.

@@ -1,0 +1,1 @@
+//! Sparse kernels, step solvers and POD of parapod.

@@ -1,0 +1,1 @@
+//! A parallel-in-time solver for time-dependent PDEs.

@@ -1,0 +1,101 @@
+//! What a method tells the scheduler.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Key, Record, Task};
+
+/// A method's logic. It is deterministic: the same summaries always lead to the same stages.
+pub trait Plan: Send {
+    /// Takes the records of the current stage, in the order of its tasks, and says what follows.
+    /// The first call, with no records, gives the first stage.
+    fn advance(&mut self, records: &[&Record]) -> Next;
+
+    /// The stage that will probably follow the current one. Its tasks may start as soon as their
+    /// inputs exist. A task that `advance` then hands out under the same name is the same task;
+    /// the others are dropped and their names are never used for anything else.
+    fn lookahead(&self) -> Option<Stage>;
+
+    /// What is known so far.
+    fn status(&self) -> &Status;
+}
+
+/// What follows a stage.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Next {
+    /// More work.
+    Stage(Stage),
+    /// The end of the job.
+    Finished(Outcome),
+}
+
+/// The tasks between two decisions of a plan.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Stage {
+    /// The tasks, most urgent first. Each reads only outputs of tasks before it or kept objects.
+    pub tasks: Vec<Task>,
+    /// The objects, of this or earlier stages, that later stages or the outcome may read. Any
+    /// other object is garbage once no unfinished task reads it.
+    pub keep: Vec<Key>,
+}
+
+/// How a job ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    /// The states are within the tolerance of the sequential fine solution.
+    Converged,
+    /// The iterations ran out first.
+    NotConverged,
+    /// The iterates grew without bound, or a step failed or was not finite.
+    Diverged,
+}
+
+/// The result of a job.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Outcome {
+    /// How it ended.
+    pub verdict: Verdict,
+    /// One sentence on why; for a divergence, where.
+    pub message: String,
+    /// Step numbers and the states at them: the start, the end of the warm-up and of every
+    /// subinterval (only those that exist, after a divergence). Each object's first array begins
+    /// with the unknowns, in `f64`; a multistep scheme's history follows them.
+    pub states: Vec<(usize, Key)>,
+    /// Step numbers and states, in the same form, at the times chosen for fields.
+    pub fields: Vec<(usize, Key)>,
+    /// Consecutive pieces of the series. Each object's first array has, in `f64`, a row for each
+    /// snapshot time: the time and then every observed quantity.
+    pub series: Vec<Key>,
+}
+
+/// The progress of a method.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    /// The method in use; never `auto`.
+    pub method: String,
+    /// The size of the warm-up basis.
+    pub initial_modes: Option<usize>,
+    /// The true error of the starting guess, under verification.
+    pub initial_error: Option<f64>,
+    /// The finished passes.
+    pub iterations: Vec<Iteration>,
+    /// Decisions taken on the way, as sentences for the user.
+    pub notes: Vec<String>,
+}
+
+/// One pass of the fine propagator on the full mesh. Its numbers may be NaN or infinite.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Iteration {
+    /// Its number, from 1.
+    pub k: usize,
+    /// The estimated largest relative error after it.
+    pub estimate: f64,
+    /// The true largest relative error after it, under verification.
+    pub error: Option<f64>,
+    /// The estimate at the end of each subinterval.
+    pub estimates: Vec<f64>,
+    /// The true error at the end of each subinterval; empty without verification.
+    pub errors: Vec<f64>,
+    /// The size of each subinterval's basis, 0 where none was used.
+    pub modes: Vec<usize>,
+}

@@ -1,0 +1,105 @@
+//! Tasks, and the records that finished tasks leave.
+
+use serde::{Deserialize, Serialize};
+
+/// The name of an object within its job: ASCII letters, digits, `-`, `_` and `.`.
+pub type Key = String;
+
+/// Where a task runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Place {
+    /// On any worker.
+    Worker,
+    /// On the coordinator, one at a time: the sequential sweep.
+    Coordinator,
+}
+
+/// What a task is for, as progress displays, reports and the projection need to know it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    /// The fine propagator on the full mesh, over the warm-up or one subinterval.
+    Fine,
+    /// A POD or a projection.
+    Reduce,
+    /// The coarse propagator, the sweep and the updates around it.
+    Coarse,
+    /// One subinterval of the sequential solve that verification compares with.
+    Reference,
+    /// A comparison with that solve. Like `Reference`, it is no part of the method's own time.
+    Compare,
+}
+
+/// A pure function from named inputs to named outputs: every run gives the same bits.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Task {
+    /// Unique within the job, in the alphabet of a [`Key`].
+    pub name: String,
+    /// What to compute, in a form that only the [`Executor`](crate::Executor) reads.
+    pub operation: String,
+    /// The objects it reads. A key may be listed more than once.
+    pub inputs: Vec<Key>,
+    /// The objects it writes. No other task writes them.
+    pub outputs: Vec<Key>,
+    /// Where it runs.
+    pub place: Place,
+    /// What it is for.
+    pub role: Role,
+    /// The pass it belongs to; 0 before the first.
+    pub iteration: usize,
+    /// The subinterval it belongs to, if only one.
+    pub subinterval: Option<usize>,
+}
+
+/// Time spent in each phase.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Seconds {
+    /// Assembly, which a process pays once for a job, inside the first task that needs it.
+    pub setup: f64,
+    /// The fine propagator.
+    pub fine: f64,
+    /// Both POD steps.
+    pub pod: f64,
+    /// Projecting operators on a basis.
+    pub projection: f64,
+    /// Adding the current state to a basis.
+    pub augmentation: f64,
+    /// The coarse propagator and the update.
+    pub coarse: f64,
+    /// Reading and writing objects.
+    pub transfer: f64,
+}
+
+/// An object as it was written.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stored {
+    /// Its name.
+    pub key: Key,
+    /// The checksum of its encoding.
+    pub digest: u64,
+    /// The length of its encoding.
+    pub bytes: u64,
+}
+
+/// What is remembered of a finished task. Replaying a job's records restores its progress.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    /// The task's name.
+    pub task: String,
+    /// The few numbers that the plan decides by. They may be NaN or infinite.
+    pub summary: Vec<f64>,
+    /// The task's outputs, in order.
+    pub outputs: Vec<Stored>,
+    /// Where its time went.
+    pub seconds: Seconds,
+    /// The threads it was given.
+    pub threads: usize,
+    /// Who ran it, for the timeline.
+    pub worker: String,
+    /// When it started, in seconds of the job's own clock, which stands still while the job is
+    /// not being run.
+    pub started: f64,
+    /// When it finished, on the same clock.
+    pub finished: f64,
+}

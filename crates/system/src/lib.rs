@@ -1,0 +1,82 @@
+//! The semi-discrete system that parapod integrates:
+//!
+//! ```text
+//! d/dt (M x + lift(t)) + K(t) x + N(t, x) = load(t)
+//! ```
+//!
+//! Finite elements and users' own matrices both become a [`System`]; the solvers know nothing
+//! else about them. Functions of time are only ever asked for their value at a step time.
+
+mod family;
+
+pub use family::{Family, TimeFunction};
+
+/// An assembled sparse matrix.
+pub type Csr = nalgebra_sparse::CsrMatrix<f64>;
+
+/// A system of ordinary differential equations with a constant mass matrix.
+pub struct System {
+    /// `M`: symmetric positive definite, and the inner product of every norm and POD. Its pattern
+    /// (explicit zeros allowed, diagonal present, structurally symmetric) is also the pattern of
+    /// `K(t)` and of the Jacobian of `N`.
+    pub mass: Csr,
+    /// The values of `K(t)` on the pattern of `mass`.
+    pub operator: Family,
+    /// The right-hand side.
+    pub load: Family,
+    /// The mass that Dirichlet values carry into the unknowns' equations.
+    pub lift: Family,
+    /// `N`, where the equation is nonlinear.
+    pub nonlinear: Option<Box<dyn Nonlinear>>,
+    /// `x` at time zero.
+    pub initial: Vec<f64>,
+    /// The lattice of the unknowns, where the mesh is a box.
+    pub grid: Option<Grid>,
+    /// The quantities that the user asked to follow in time.
+    pub observer: Option<Box<dyn Observer>>,
+}
+
+impl System {
+    /// The length of `x`.
+    pub fn unknowns(&self) -> usize {
+        self.mass.nrows()
+    }
+}
+
+/// Unknowns on a lattice: `(i, j, k)` has index `i + shape[0] * (j + shape[1] * k)` and couples
+/// only to points at most one step away along each axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Grid {
+    /// Unknowns along each axis; 1 for an axis that the mesh lacks.
+    pub shape: [usize; 3],
+    /// Whether each axis wraps around.
+    pub periodic: [bool; 3],
+}
+
+/// The nonlinear part `N(t, x)` of a system.
+pub trait Nonlinear: Send + Sync {
+    /// Adds `N(t, x)` to `residual` and, if given, `dN/dx` to values on the mass matrix's pattern.
+    fn add(&self, t: f64, x: &[f64], residual: &mut [f64], jacobian: Option<&mut [f64]>);
+
+    /// The given rows of `N` alone, at a cost that does not grow with the mesh.
+    fn sample(&self, rows: &[usize]) -> Box<dyn NonlinearRows + '_>;
+}
+
+/// A few rows of `N`, for hyper-reduction.
+pub trait NonlinearRows {
+    /// The unknowns that the rows depend on.
+    fn support(&self) -> &[usize];
+
+    /// Overwrites `values` with the rows of `N`, given `x` on the support, and `jacobian`
+    /// (row-major, rows by support) with their derivatives.
+    fn evaluate(&mut self, t: f64, x: &[f64], values: &mut [f64], jacobian: &mut [f64]);
+}
+
+/// Integrals, probes or system outputs.
+pub trait Observer: Send + Sync {
+    /// One name for each quantity.
+    fn names(&self) -> &[String];
+
+    /// Overwrites `values` with the quantities at time `t`.
+    fn observe(&self, t: f64, x: &[f64], values: &mut [f64]);
+}

@@ -1,0 +1,1 @@
+//! The fine worker service of parapod.
