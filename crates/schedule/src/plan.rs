@@ -68,6 +68,13 @@ pub struct Outcome {
     pub series: Vec<Key>,
 }
 
+impl Outcome {
+    /// Every object that it names. A key may come more than once.
+    pub fn keys(&self) -> impl Iterator<Item = &Key> {
+        self.states.iter().chain(&self.fields).map(|(_, key)| key).chain(&self.series)
+    }
+}
+
 /// The progress of a method.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {

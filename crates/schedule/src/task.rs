@@ -1,9 +1,18 @@
 //! Tasks, and the records that finished tasks leave.
 
+use std::ops::{AddAssign, Mul};
+
 use serde::{Deserialize, Serialize};
 
 /// The name of an object within its job: ASCII letters, digits, `-`, `_` and `.`.
 pub type Key = String;
+
+/// Whether `text` can be a [`Key`]. It must also serve as a file name, so it has at most 200
+/// characters and does not begin with a dot.
+pub fn is_key(text: &str) -> bool {
+    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+    (1..=200).contains(&text.len()) && !text.starts_with('.') && text.bytes().all(allowed)
+}
 
 /// Where a task runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -69,6 +78,38 @@ pub struct Seconds {
     pub coarse: f64,
     /// Reading and writing objects.
     pub transfer: f64,
+}
+
+impl Seconds {
+    /// The sum of all phases.
+    pub fn total(&self) -> f64 {
+        self.to_array().iter().sum()
+    }
+
+    pub(crate) fn to_array(self) -> [f64; 7] {
+        let Seconds { setup, fine, pod, projection, augmentation, coarse, transfer } = self;
+        [setup, fine, pod, projection, augmentation, coarse, transfer]
+    }
+
+    pub(crate) fn from_array(phases: [f64; 7]) -> Self {
+        let [setup, fine, pod, projection, augmentation, coarse, transfer] = phases;
+        Seconds { setup, fine, pod, projection, augmentation, coarse, transfer }
+    }
+}
+
+impl AddAssign for Seconds {
+    fn add_assign(&mut self, other: Seconds) {
+        let (ours, theirs) = (self.to_array(), other.to_array());
+        *self = Seconds::from_array(std::array::from_fn(|phase| ours[phase] + theirs[phase]));
+    }
+}
+
+impl Mul<f64> for Seconds {
+    type Output = Seconds;
+
+    fn mul(self, factor: f64) -> Seconds {
+        Seconds::from_array(self.to_array().map(|seconds| seconds * factor))
+    }
 }
 
 /// An object as it was written.

@@ -1,0 +1,209 @@
+//! How long a recorded run would take on other numbers of workers.
+//!
+//! The finished tasks are replayed on `W` workers and one coordinator, with the priorities, stage
+//! barriers and lookahead of the [`Scheduler`](crate::Scheduler). Verification and speculation that
+//! was dropped are left out.
+//!
+//! A worker has the thread count on which the fine propagator spent most of its time. Tasks that
+//! ran on another count are converted so that the speed-up can only come out too low: one that had
+//! more threads is slowed in proportion, as if it had scaled perfectly, one that had fewer is not
+//! sped up, and the baseline is never slowed.
+
+mod replay;
+
+use std::collections::{BTreeMap, HashMap};
+
+use serde::Serialize;
+
+use crate::{Entry, Place, Record, Role, Seconds};
+
+/// The connection between each process and the store.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Network {
+    /// Bytes a second, for each process. The store itself is taken to keep up.
+    pub bandwidth: f64,
+    /// Seconds added to every task.
+    pub latency: f64,
+}
+
+impl Default for Network {
+    fn default() -> Self {
+        Network { bandwidth: 1e9, latency: 0.0 }
+    }
+}
+
+/// Where the time of the sequential solve comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Source {
+    /// The sequential solve that verification ran.
+    Reference,
+    /// The fine propagator's time in the warm-up and the first pass, which span the whole time.
+    FirstPass,
+}
+
+/// The sequential solve on one worker.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Baseline {
+    /// Its time, with set-up.
+    pub seconds: f64,
+    /// How that was measured.
+    pub source: Source,
+}
+
+/// A projected run.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Point {
+    /// The number of workers.
+    pub workers: usize,
+    /// Its wall time.
+    pub seconds: f64,
+    /// The baseline's time over that.
+    pub speedup: f64,
+    /// The phases of the chain of tasks that decides the wall time.
+    pub critical_path: Seconds,
+    /// The rest of that chain: latency, and time inside tasks that belongs to no phase.
+    pub overhead: f64,
+}
+
+/// A task as the replay needs it.
+struct Step {
+    place: Place,
+    stage: usize,
+    offered: usize,
+    /// Indices of objects, each once.
+    inputs: Vec<usize>,
+    outputs: Vec<usize>,
+    /// The computing phases on one worker's threads.
+    phases: Seconds,
+    overhead: f64,
+    readers: Vec<usize>,
+}
+
+/// A recorded run, ready to be replayed.
+pub struct Projection {
+    /// In order of priority.
+    steps: Vec<Step>,
+    /// The size of each object.
+    bytes: Vec<u64>,
+    setup: f64,
+    threads: usize,
+    baseline: Baseline,
+    network: Network,
+}
+
+impl Projection {
+    /// Prepares the [`history`](crate::Scheduler::history) of a run. There is nothing to project
+    /// if the fine propagator took no time.
+    pub fn new(history: &[Entry<'_>], network: Network) -> Option<Projection> {
+        let history: Vec<&Entry> = history.iter().filter(|entry| !entry.speculative).collect();
+        let threads = bulk_threads(&history)?;
+        let setup = history.iter().map(|entry| entry.record.seconds.setup).fold(0.0, f64::max);
+        let mut steps: Vec<Step> = Vec::new();
+        let mut bytes = Vec::new();
+        let mut objects: HashMap<&str, (usize, usize)> = HashMap::new();
+        for Entry { task, record, stage, offered, .. } in history.iter().copied() {
+            if matches!(task.role, Role::Reference | Role::Compare) {
+                continue;
+            }
+            let id = steps.len();
+            let mut inputs: Vec<_> =
+                task.inputs.iter().flat_map(|key| objects.get(&**key)).collect();
+            inputs.sort_unstable();
+            inputs.dedup();
+            inputs.iter().for_each(|&&(_, producer)| steps[producer].readers.push(id));
+            let inputs = inputs.into_iter().map(|&(object, _)| object).collect();
+            let outputs = (bytes.len()..).take(record.outputs.len()).collect();
+            for stored in &record.outputs {
+                objects.insert(&stored.key, (bytes.len(), id));
+                bytes.push(stored.bytes);
+            }
+            let slowdown = (record.threads as f64 / threads as f64).max(1.0);
+            steps.push(Step {
+                place: task.place,
+                stage: *stage,
+                offered: *offered,
+                inputs,
+                outputs,
+                phases: computing(record) * slowdown,
+                overhead: unattributed(record),
+                readers: Vec::new(),
+            });
+        }
+        let baseline = baseline(&history, threads, setup);
+        Some(Projection { steps, bytes, setup, threads, baseline, network })
+    }
+
+    /// The threads of one worker.
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// What speed-ups are measured against.
+    pub fn baseline(&self) -> Baseline {
+        self.baseline
+    }
+
+    /// The run on `workers` workers, or on one if that is 0.
+    pub fn on(&self, workers: usize) -> Point {
+        replay::replay(self, workers.max(1))
+    }
+
+    /// The runs on 1, 2, 4, ... workers, and last on `most`.
+    pub fn curve(&self, most: usize) -> Vec<Point> {
+        let powers = std::iter::successors(Some(1_usize), |workers| workers.checked_mul(2));
+        powers.take_while(|&workers| workers < most).chain([most]).map(|w| self.on(w)).collect()
+    }
+
+    /// The fewest workers that beat the baseline, if any number does. It is found by bisection,
+    /// which takes it that more workers are never slower.
+    pub fn break_even(&self) -> Option<usize> {
+        let wins = |workers| self.on(workers).speedup > 1.0;
+        let most = self.steps.len();
+        if !wins(most) {
+            return None;
+        }
+        let (mut losing, mut winning) = (0, 1);
+        while winning < most && !wins(winning) {
+            (losing, winning) = (winning, most.min(2 * winning));
+        }
+        while winning - losing > 1 {
+            let middle = losing.midpoint(winning);
+            *(if wins(middle) { &mut winning } else { &mut losing }) = middle;
+        }
+        Some(winning)
+    }
+}
+
+fn computing(record: &Record) -> Seconds {
+    Seconds { setup: 0.0, transfer: 0.0, ..record.seconds }
+}
+
+/// The part of a task's wall time that no phase accounts for.
+fn unattributed(record: &Record) -> f64 {
+    (record.finished - record.started - record.seconds.total()).max(0.0)
+}
+
+fn bulk_threads(history: &[&Entry]) -> Option<usize> {
+    let mut seconds = BTreeMap::<usize, f64>::new();
+    for entry in history.iter().filter(|entry| entry.task.role == Role::Fine) {
+        *seconds.entry(entry.record.threads.max(1)).or_default() += entry.record.seconds.fine;
+    }
+    let (threads, seconds) = seconds.into_iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    (seconds > 0.0).then_some(threads)
+}
+
+fn baseline(history: &[&Entry], threads: usize, setup: f64) -> Baseline {
+    let of = |role| history.iter().filter(move |entry| entry.task.role == role);
+    // The last few links of the chain get the cores that other tasks have left; that only shortens it.
+    let alike = of(Role::Reference).filter(|entry| entry.record.threads == threads).count();
+    let none_slower = of(Role::Reference).all(|entry| entry.record.threads >= threads);
+    if alike > 0 && none_slower && 10 * alike >= 9 * of(Role::Reference).count() {
+        let seconds: f64 = of(Role::Reference).map(|entry| computing(entry.record).total()).sum();
+        return Baseline { seconds: setup + seconds, source: Source::Reference };
+    }
+    let first_pass = of(Role::Fine).filter(|entry| entry.task.iteration <= 1).map(|entry| {
+        entry.record.seconds.fine * (entry.record.threads.max(1) as f64 / threads as f64).min(1.0)
+    });
+    Baseline { seconds: setup + first_pass.sum::<f64>(), source: Source::FirstPass }
+}

@@ -1,0 +1,342 @@
+//! The task graph: which tasks can run, and which objects are still of use.
+//!
+//! Everything follows from demand. A task is *wanted* until it has run, and again whenever a wanted
+//! task reads one of its outputs that is no longer stored. An object is garbage once it is neither
+//! held nor read by a wanted task.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::Effect;
+use crate::{Key, Place, Record, Role, Stored, Task};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum State {
+    /// Finished or dropped: not wanted.
+    Idle,
+    /// An input is not stored.
+    Blocked,
+    Ready,
+    Running {
+        since: f64,
+        epoch: u64,
+    },
+    /// Waiting out a back-off, until this microsecond.
+    Delayed {
+        until: u64,
+    },
+    /// A lookahead task that keeps failing. It matters only if it is adopted.
+    Parked,
+}
+
+/// Stage and position in it: the priority of a task.
+pub(super) type Rank = (usize, usize);
+
+pub(super) struct Node {
+    pub task: Task,
+    pub inputs: Vec<usize>,
+    pub outputs: Vec<usize>,
+    pub rank: Rank,
+    /// The stage that was current when it was first offered.
+    pub offered: usize,
+    /// Whether `advance` has handed it out, and not only `lookahead`.
+    pub adopted: bool,
+    pub state: State,
+    /// While it is wanted: how many of `inputs` are not stored.
+    pub missing: usize,
+    pub record: Option<Record>,
+    pub attempt: u32,
+    pub setbacks: u32,
+    pub failures: u32,
+    pub losses: u32,
+}
+
+pub(super) struct Slot {
+    pub key: Key,
+    pub producer: usize,
+    /// Its place among the producer's outputs.
+    position: usize,
+    /// Every task that lists it, as often as it does.
+    pub readers: Vec<usize>,
+    /// Wanted readers, plus holds.
+    claims: usize,
+    /// The epoch since which it has been stored.
+    pub present: Option<u64>,
+    pub damages: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Graph {
+    pub nodes: Vec<Node>,
+    pub slots: Vec<Slot>,
+    pub names: HashMap<String, usize>,
+    pub keys: HashMap<Key, usize>,
+    /// By place.
+    pub ready: [BTreeSet<(Rank, usize)>; 2],
+    /// By place.
+    pub running: [BTreeSet<usize>; 2],
+    pub delayed: BTreeSet<(u64, usize)>,
+    /// The number of wanted tasks.
+    pub wanted: usize,
+    /// Counts finished tasks. It tells whether an attempt can have read an object's latest copy.
+    pub epoch: u64,
+    pub effects: Vec<Effect>,
+}
+
+impl Graph {
+    /// Finds or adds a task, which is not yet wanted. An error is a fault of the plan.
+    pub fn insert(&mut self, task: Task, rank: Rank, offered: usize) -> Result<usize, String> {
+        let name = &task.name;
+        if let Some(&id) = self.names.get(name) {
+            let known = &self.nodes[id].task;
+            if known.inputs != task.inputs || known.outputs != task.outputs {
+                return Err(format!("two different tasks are called {name}"));
+            }
+            if !self.nodes[id].adopted {
+                let state = self.nodes[id].state;
+                self.set_state(id, State::Idle);
+                self.nodes[id].rank = rank;
+                self.set_state(id, state);
+            }
+            return Ok(id);
+        }
+        let id = self.nodes.len();
+        let inputs = self.find(&task.inputs)?;
+        let mut seen = BTreeSet::new();
+        for key in &task.outputs {
+            if !crate::is_key(key) || self.keys.contains_key(key) || !seen.insert(key) {
+                return Err(format!("task {name} cannot have an output called {key:?}"));
+            }
+        }
+        let outputs = (self.slots.len()..).take(task.outputs.len()).collect();
+        for (position, key) in task.outputs.iter().enumerate() {
+            self.keys.insert(key.clone(), self.slots.len());
+            self.slots.push(Slot {
+                key: key.clone(),
+                producer: id,
+                position,
+                readers: Vec::new(),
+                claims: 0,
+                present: None,
+                damages: 0,
+            });
+        }
+        inputs.iter().for_each(|&slot| self.slots[slot].readers.push(id));
+        self.names.insert(name.clone(), id);
+        self.nodes.push(Node {
+            task,
+            inputs,
+            outputs,
+            rank,
+            offered,
+            adopted: false,
+            state: State::Idle,
+            missing: 0,
+            record: None,
+            attempt: 0,
+            setbacks: 0,
+            failures: 0,
+            losses: 0,
+        });
+        Ok(id)
+    }
+
+    pub fn find<'a>(&self, keys: impl IntoIterator<Item = &'a Key>) -> Result<Vec<usize>, String> {
+        let find = |key| self.keys.get(key).copied().ok_or_else(|| format!("no task writes {key}"));
+        keys.into_iter().map(find).collect()
+    }
+
+    pub fn stored(&self, slot: usize) -> Option<&Stored> {
+        let slot = &self.slots[slot];
+        Some(&self.nodes[slot.producer].record.as_ref()?.outputs[slot.position])
+    }
+
+    /// Whether it is stored or may be being written.
+    pub fn is_live(&self, slot: usize) -> bool {
+        let slot = &self.slots[slot];
+        slot.present.is_some() || self.nodes[slot.producer].state != State::Idle
+    }
+
+    /// The one place where a state changes, so that the queues always agree with it.
+    pub fn set_state(&mut self, id: usize, state: State) {
+        let node = &mut self.nodes[id];
+        let place = node.task.place as usize;
+        match std::mem::replace(&mut node.state, state) {
+            State::Idle => self.wanted += 1,
+            State::Ready => _ = self.ready[place].remove(&(node.rank, id)),
+            State::Running { .. } => _ = self.running[place].remove(&id),
+            State::Delayed { until } => _ = self.delayed.remove(&(until, id)),
+            State::Blocked | State::Parked => {}
+        }
+        match state {
+            State::Idle => self.wanted -= 1,
+            State::Ready => _ = self.ready[place].insert((node.rank, id)),
+            State::Running { .. } => _ = self.running[place].insert(id),
+            State::Delayed { until } => _ = self.delayed.insert((until, id)),
+            State::Blocked | State::Parked => {}
+        }
+    }
+
+    /// Makes a wanted task ready or blocked, as its inputs say.
+    pub fn queue(&mut self, id: usize) {
+        self.set_state(id, if self.nodes[id].missing == 0 { State::Ready } else { State::Blocked });
+    }
+
+    /// Wants a task, and the producers of whatever it lacks.
+    pub fn want(&mut self, id: usize) {
+        let mut stack = vec![id];
+        while let Some(id) = stack.pop() {
+            let node = &mut self.nodes[id];
+            if node.state != State::Idle {
+                continue;
+            }
+            node.missing = 0;
+            for &slot in &node.inputs {
+                let slot = &mut self.slots[slot];
+                slot.claims += 1;
+                if slot.present.is_none() {
+                    node.missing += 1;
+                    stack.push(slot.producer);
+                }
+            }
+            self.queue(id);
+        }
+    }
+
+    /// Stops wanting a task, and collects what only it needed.
+    fn retire(&mut self, id: usize) {
+        if self.nodes[id].state == State::Idle {
+            return;
+        }
+        self.set_state(id, State::Idle);
+        for index in 0..self.nodes[id].inputs.len() {
+            self.release(self.nodes[id].inputs[index]);
+        }
+        for index in 0..self.nodes[id].outputs.len() {
+            self.collect(self.nodes[id].outputs[index]);
+        }
+    }
+
+    /// Notes that a task's outputs are stored. Its record is in place.
+    pub fn complete(&mut self, id: usize) {
+        self.epoch += 1;
+        for index in 0..self.nodes[id].outputs.len() {
+            self.set_present(self.nodes[id].outputs[index], Some(self.epoch));
+        }
+        let node = &mut self.nodes[id];
+        (node.setbacks, node.failures, node.losses) = (0, 0, 0);
+        self.retire(id);
+    }
+
+    /// Gives up a task, running or not.
+    pub fn abandon(&mut self, id: usize) {
+        let node = &self.nodes[id];
+        if node.state == State::Idle {
+            return;
+        }
+        if let State::Running { .. } = node.state {
+            self.effects
+                .push(Effect::Cancel { task: node.task.name.clone(), attempt: node.attempt });
+        }
+        self.retire(id);
+        self.discard_strays(id);
+    }
+
+    /// Deletes what earlier attempts at a task may have left behind.
+    pub fn discard_strays(&mut self, id: usize) {
+        for &slot in &self.nodes[id].outputs {
+            if self.nodes[id].attempt > 0 && !self.is_live(slot) {
+                self.effects.push(Effect::Delete(self.slots[slot].key.clone()));
+            }
+        }
+    }
+
+    /// Notes that an object is gone, and has it computed again if a wanted task reads it.
+    pub fn lose(&mut self, slot: usize) {
+        self.set_present(slot, None);
+        let Slot { readers, producer, .. } = &self.slots[slot];
+        if readers.iter().any(|&reader| self.nodes[reader].state != State::Idle) {
+            self.want(*producer);
+        }
+    }
+
+    /// Keeps an object from being collected until the matching `release`.
+    pub fn hold(&mut self, slot: usize) {
+        self.slots[slot].claims += 1;
+    }
+
+    pub fn release(&mut self, slot: usize) {
+        self.slots[slot].claims -= 1;
+        self.collect(slot);
+    }
+
+    fn collect(&mut self, slot: usize) {
+        let slot = &mut self.slots[slot];
+        // A producer that runs again rewrites all its outputs; a delete must not race with that.
+        let settled = self.nodes[slot.producer].state == State::Idle;
+        if slot.claims == 0 && settled && slot.present.take().is_some() {
+            self.effects.push(Effect::Delete(slot.key.clone()));
+        }
+    }
+
+    fn set_present(&mut self, slot: usize, present: Option<u64>) {
+        let before = std::mem::replace(&mut self.slots[slot].present, present);
+        if before.is_some() == present.is_some() {
+            return;
+        }
+        for index in 0..self.slots[slot].readers.len() {
+            let id = self.slots[slot].readers[index];
+            let reader = &mut self.nodes[id];
+            if reader.state != State::Idle {
+                reader.missing =
+                    if present.is_some() { reader.missing - 1 } else { reader.missing + 1 };
+            }
+            if matches!(reader.state, State::Ready | State::Blocked) {
+                self.queue(id);
+            }
+        }
+    }
+
+    /// How many tasks, up to `limit`, will compete for cores with the running task `id`.
+    ///
+    /// Beside those that are ready or running, it counts those about to be released: it plays the
+    /// graph forward as if the coordinator's tasks and other short ones took no time, and worker
+    /// tasks that are long or like this one did not end.
+    pub fn rivals(&self, id: usize, limit: usize) -> usize {
+        let active = (0..2).map(|p| self.ready[p].len() + self.running[p].len()).sum::<usize>() - 1;
+        if active >= limit {
+            return limit;
+        }
+        let lasts = |task: &Task| {
+            let long = matches!(task.role, Role::Fine | Role::Reference);
+            task.place == Place::Worker && (long || task.role == self.nodes[id].task.role)
+        };
+        let ready = self.ready.iter().flatten().map(|&(_, id)| id);
+        let mut stack: Vec<usize> = ready.chain(self.running.iter().flatten().copied()).collect();
+        let mut supplied = HashMap::<usize, usize>::new();
+        let (mut lasting, mut budget) = (0, 64 * limit);
+        while let Some(other) = stack.pop() {
+            let node = &self.nodes[other];
+            if other == id {
+                continue;
+            } else if lasts(&node.task) {
+                lasting += 1;
+                continue;
+            }
+            let fresh =
+                node.outputs.iter().map(|&s| &self.slots[s]).filter(|s| s.present.is_none());
+            for &reader in fresh.flat_map(|slot| &slot.readers) {
+                if budget == 0 || lasting >= limit {
+                    return limit;
+                }
+                budget -= 1;
+                let count = supplied.entry(reader).or_default();
+                *count += 1;
+                let waiting = &self.nodes[reader];
+                if waiting.state == State::Blocked && *count == waiting.missing {
+                    stack.push(reader);
+                }
+            }
+        }
+        lasting.max(active).min(limit)
+    }
+}
