@@ -1,0 +1,98 @@
+//! One expression of a graph, laid out for evaluation.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::Point;
+use super::graph::{Graph, Id, Node, enlist};
+use super::operation::select;
+use crate::table::Table;
+
+/// Programs with at most this many registers are evaluated on the stack.
+const STACK_REGISTERS: usize = 16;
+
+pub(super) struct Program {
+    /// In depth-first order, which depends on the expression alone; the last is the result.
+    pub nodes: Vec<Node>,
+    pub tables: Vec<Arc<Table>>,
+    /// For each node, the register that it writes and the node with registers for operands. No
+    /// step writes a register that it reads.
+    pub steps: Vec<(usize, Node)>,
+    pub registers: usize,
+    variables: u8,
+}
+
+impl Program {
+    pub fn new(graph: &Graph, root: Id) -> Self {
+        let (mut nodes, mut tables) = (Vec::new(), Vec::new());
+        let mut ids: HashMap<Id, Id> = HashMap::new();
+        let mut pending = vec![root];
+        while let Some(&id) = pending.last() {
+            let node = graph.nodes[id];
+            if let Some(operand) = node.operands().find(|id| !ids.contains_key(id)) {
+                pending.push(operand);
+                continue;
+            }
+            nodes.push(node.renumber(|id| ids[&id], |at| enlist(&mut tables, &graph.tables[at])));
+            ids.insert(id, nodes.len() - 1);
+            pending.pop();
+        }
+        let (steps, registers) = allocate_registers(&nodes);
+        Self { nodes, tables, steps, registers, variables: graph.variables[root] }
+    }
+
+    /// A bit for each variable that occurs.
+    pub fn variables(&self) -> u8 {
+        self.variables
+    }
+
+    pub fn eval(&self, point: &Point) -> f64 {
+        thread_local!(static REGISTERS: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
+        if self.registers <= STACK_REGISTERS {
+            return self.run(point, &mut [0.0; STACK_REGISTERS]);
+        }
+        REGISTERS.with_borrow_mut(|registers| {
+            registers.resize(registers.len().max(self.registers), 0.0);
+            self.run(point, registers)
+        })
+    }
+
+    fn run(&self, point: &Point, registers: &mut [f64]) -> f64 {
+        let mut value = 0.0;
+        for &(target, node) in &self.steps {
+            value = match node {
+                Node::Constant(bits) => f64::from_bits(bits),
+                Node::Variable(variable) => point.0[variable as usize],
+                Node::Unary(operation, a) => operation.apply(registers[a]),
+                Node::Binary(operation, a, b) => operation.apply((registers[a], registers[b])),
+                Node::Select(a, b, c) => select(registers[a], registers[b], registers[c]),
+                Node::Lookup { table, slope, argument } => {
+                    self.tables[table].lookup(registers[argument], slope)
+                }
+            };
+            registers[target] = value;
+        }
+        value
+    }
+}
+
+/// Reuses a register after its last reader, so that a long sum needs few arrays.
+fn allocate_registers(nodes: &[Node]) -> (Vec<(usize, Node)>, usize) {
+    let mut readers = vec![0_usize; nodes.len()];
+    nodes.iter().flat_map(|node| node.operands()).for_each(|id| readers[id] += 1);
+    let mut steps: Vec<(usize, Node)> = Vec::with_capacity(nodes.len());
+    let (mut free, mut count) = (Vec::new(), 0);
+    for node in nodes {
+        let target = free.pop().unwrap_or(count);
+        count = count.max(target + 1);
+        steps.push((target, node.renumber(|id| steps[id].0, |table| table)));
+        for id in node.operands() {
+            readers[id] -= 1;
+            if readers[id] == 0 {
+                free.push(steps[id].0);
+            }
+        }
+    }
+    (steps, count)
+}

@@ -1,0 +1,57 @@
+//! A measured function of one variable.
+
+/// What a table gives beyond its first and last rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Outside {
+    /// NaN.
+    #[default]
+    Error,
+    Hold,
+    Periodic,
+}
+
+/// A piecewise linear function.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Table {
+    pub name: String,
+    /// At least two, ascending, the last above the first. A repeated one makes a jump.
+    pub times: Vec<f64>,
+    pub values: Vec<f64>,
+    pub outside: Outside,
+}
+
+impl Table {
+    pub fn range(&self) -> (f64, f64) {
+        (self.times[0], self.times[self.times.len() - 1])
+    }
+
+    /// Whether `at` lies between the first and last rows, up to rounding.
+    pub fn covers(&self, at: f64) -> bool {
+        let (first, last) = self.range();
+        let slack = 1e-9 * (last - first);
+        (first - slack..=last + slack).contains(&at)
+    }
+
+    /// The value at `at`, or the slope there.
+    pub fn lookup(&self, at: f64, slope: bool) -> f64 {
+        let (first, last) = self.range();
+        let at = match self.outside {
+            _ if self.covers(at) => at,
+            Outside::Error => return f64::NAN,
+            Outside::Hold if slope => return 0.0,
+            Outside::Hold => at,
+            Outside::Periodic => first + (at - first).rem_euclid(last - first),
+        };
+        let at = at.clamp(first, last);
+        let right = self.times.partition_point(|&time| time <= at).clamp(1, self.times.len() - 1);
+        let width = self.times[right] - self.times[right - 1];
+        let (from, to) = (self.values[right - 1], self.values[right]);
+        match (slope, width > 0.0) {
+            _ if at.is_nan() => at,
+            (false, true) => from + (to - from) * ((at - self.times[right - 1]) / width),
+            (false, false) => to,
+            (true, true) => (to - from) / width,
+            (true, false) => 0.0,
+        }
+    }
+}

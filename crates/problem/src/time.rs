@@ -1,0 +1,47 @@
+//! The steps of the fine solver.
+
+/// The most time steps that a problem may have.
+pub const MAX_STEPS: usize = 100_000_000;
+
+/// `steps` equal steps from 0 to `end`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TimeGrid {
+    /// Positive and finite.
+    pub end: f64,
+    /// From 1 to [`MAX_STEPS`].
+    pub steps: usize,
+}
+
+impl TimeGrid {
+    /// The coarsest grid whose step is at most `step`, up to rounding; `None` beyond [`MAX_STEPS`].
+    pub fn with_step(end: f64, step: f64) -> Option<Self> {
+        let ratio = end / step;
+        let steps = if is_whole(ratio) { ratio.round() } else { ratio.ceil() };
+        (steps <= MAX_STEPS as f64).then(|| Self { end, steps: (steps as usize).max(1) })
+    }
+
+    /// The length of a step.
+    pub fn step(&self) -> f64 {
+        self.end / self.steps as f64
+    }
+
+    /// The time after `i` steps; exactly `end` after the last.
+    pub fn time(&self, i: usize) -> f64 {
+        if i == self.steps { self.end } else { self.end * i as f64 / self.steps as f64 }
+    }
+
+    /// The whole number of steps nearest to `duration`, which may be 0 or more than `steps`.
+    pub fn steps_in(&self, duration: f64) -> usize {
+        (duration / self.step()).round() as usize
+    }
+
+    /// Whether `duration` is a whole number of steps, up to rounding.
+    pub fn divides(&self, duration: f64) -> bool {
+        is_whole(duration / self.step())
+    }
+}
+
+/// Forgives a step that was typed with ten digits, such as 0.01538461538 for 1/65.
+fn is_whole(ratio: f64) -> bool {
+    (ratio - ratio.round()).abs() <= 1e-9 * ratio.abs()
+}
