@@ -199,7 +199,7 @@ impl<'a> Pool<'a> {
         let assignment = assignment.or_else(|| scheduler.assign(Place::Worker, now))?;
         let task = &assignment.task;
         let mut doomed = state.deleting.iter().flat_map(|keys| keys.iter());
-        if assignment.attempt > 1 && doomed.any(|key| task.outputs.contains(key)) {
+        if doomed.any(|key| task.outputs.contains(key)) {
             scheduler.finish(&task.name, assignment.attempt, "", Err(Failure::Cancelled), now);
             return None;
         }
