@@ -1,0 +1,166 @@
+//! `report.html`. The words are plain HTML; the charts are drawn by script from embedded data,
+//! thinned here so that the page stays small whatever the size of the run.
+
+use serde_json::{Value, json};
+
+use crate::text::{duration, scientific, significant};
+use crate::timeline::timeline;
+use crate::{IterationReport, Report, Span, Verdict};
+
+const STYLE: &str = include_str!("page/style.css");
+const SECTIONS: &str = include_str!("page/sections.html");
+const SCRIPTS: [&str; 3] = [
+    include_str!("page/chart.js"),
+    include_str!("page/solution.js"),
+    include_str!("page/sections.js"),
+];
+
+const MAX_ITERATIONS: usize = 24;
+const MAX_POINTS: usize = 300;
+
+/// At most `limit` evenly spread indices below `count`, the first and the last among them.
+pub(crate) fn spread(count: usize, limit: usize) -> impl Iterator<Item = usize> {
+    let taken = count.min(limit);
+    (0..taken).map(move |i| i * (count - 1) / (taken - 1).max(1))
+}
+
+pub(crate) fn render(
+    report: &Report,
+    picture: Value,
+    series: Vec<Value>,
+    spans: &[Span],
+) -> String {
+    let shown: Vec<_> =
+        spread(report.iterations.len(), MAX_ITERATIONS).map(|i| &report.iterations[i]).collect();
+    let curves: Vec<_> = shown.iter().map(|pass| curves(pass, &report.subinterval_ends)).collect();
+    let data = json!({
+        "picture": picture,
+        "series": series,
+        "quantities": report.series.len(),
+        "end": report.end,
+        "tolerance": report.tolerance,
+        "iterations": curves,
+        "passes": report.iterations.len(),
+        "timeline": timeline(spans),
+        "seconds": report.seconds,
+        "speedup": report.speedup,
+    });
+    // `<` occurs only inside strings, where the escape keeps a name from ending the element.
+    let data = data.to_string().replace('<', "\\u003c");
+    let (name, verdict) = (escape(&report.problem), report.verdict);
+    format!(
+        r#"<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:">
+<link rel="icon" href="data:,">
+<title>{verdict}: {name}</title>
+<style>
+{STYLE}</style>
+</head>
+<body>
+<main>
+{}
+{SECTIONS}{}
+</main>
+<script type="application/json" id="data">{data}</script>
+<script>
+"use strict";
+{}</script>
+</body>
+</html>
+"#,
+        header(report),
+        table(&shown),
+        SCRIPTS.join("\n"),
+    )
+}
+
+fn header(report: &Report) -> String {
+    let mut facts = vec![
+        ("Method", report.method.clone()),
+        ("Unknowns", report.unknowns.to_string()),
+        ("Time steps", format!("{} to t = {}", report.steps, significant(report.end, 6))),
+        ("Subintervals", report.subintervals.to_string()),
+        ("Wall time", duration(report.seconds.wall)),
+    ];
+    if let Some(last) = report.iterations.last().filter(|_| report.method != "sequential") {
+        facts.push(("Iterations", report.iterations.len().to_string()));
+        facts.push(("Tolerance", scientific(report.tolerance)));
+        facts.push(("Estimated error", scientific(last.estimate)));
+        facts.extend(last.error.map(|error| ("True error", scientific(error))));
+    }
+    let facts: String = (facts.iter())
+        .map(|(name, value)| format!("<div><dt>{name}</dt><dd>{}</dd></div>", escape(value)))
+        .collect();
+    format!(
+        r#"<header class="{}">
+<h1>{}</h1>
+<p class="problem">{}</p>
+<p>{}</p>
+{}<dl>{facts}</dl>
+{}{}{}</header>"#,
+        if report.verdict == Verdict::Converged { "good" } else { "bad" },
+        report.verdict,
+        escape(&report.problem),
+        escape(&report.message),
+        list("What to try", &report.advice),
+        list("Warnings", &report.warnings),
+        list("Speed-up", &report.speedup.sentences()),
+        list("Notes", &report.notes),
+    )
+}
+
+fn list(title: &str, sentences: &[String]) -> String {
+    if sentences.is_empty() {
+        return String::new();
+    }
+    let items: String = sentences.iter().map(|text| format!("<li>{}</li>", escape(text))).collect();
+    format!("<h2>{title}</h2><ul>{items}</ul>\n")
+}
+
+fn table(passes: &[&IterationReport]) -> String {
+    if passes.len() < 2 {
+        return String::new();
+    }
+    let row = |pass: &&IterationReport| {
+        format!(
+            "<tr><td>{}</td><td>{}</td>{}<td>{}</td><td>{}</td></tr>\n",
+            pass.k,
+            scientific(pass.estimate),
+            pass.error.map_or(String::new(), |error| format!("<td>{}</td>", scientific(error))),
+            pass.modes_max,
+            duration(pass.seconds.fine),
+        )
+    };
+    format!(
+        "<section><h2>Iterations</h2><table>\n\
+         <tr><th>k</th><th>Estimate</th>{}<th>Modes</th><th>Fine solves</th></tr>\n\
+         {}</table></section>",
+        if passes[0].error.is_some() { "<th>True error</th>" } else { "" },
+        passes.iter().map(row).collect::<String>(),
+    )
+}
+
+fn curves(pass: &IterationReport, ends: &[f64]) -> Value {
+    // Neighbours are merged by their maximum, which is what the tolerance bounds.
+    let thinned = |values: &[f64]| -> Vec<(f64, f32)> {
+        let group = ends.len().div_ceil(MAX_POINTS).max(1);
+        let largest = |values: &[f64]| values.iter().copied().fold(f64::NAN, f64::max) as f32;
+        let groups = ends.chunks(group).zip(values.chunks(group));
+        groups.map(|(times, values)| (times[times.len() - 1], largest(values))).collect()
+    };
+    let modes: Vec<f64> = pass.modes.iter().map(|&modes| modes as f64).collect();
+    json!({
+        "k": pass.k,
+        "estimates": thinned(&pass.estimates),
+        "errors": thinned(&pass.errors),
+        "modes": thinned(&modes),
+    })
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}

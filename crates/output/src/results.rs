@@ -1,0 +1,178 @@
+//! Writing a whole result folder from a stream of states.
+
+use std::io::Write;
+use std::path::Path;
+
+use crate::folder::{Error, Folder, REPORT};
+use crate::npy::{self, Array};
+use crate::page::{self, spread};
+use crate::picture::Picture;
+use crate::series::Series;
+use crate::vtk::{self, Vtu};
+use crate::{FORMAT, Mesh, Report, Span, Verdict};
+
+const SERIES: &str = "series.csv";
+const PVD: &str = "solution.pvd";
+const PAGE: &str = "report.html";
+
+/// The page shows at most so many states, and so many fields at chosen times.
+const STATE_FRAMES: usize = 51;
+const FIELD_FRAMES: usize = 12;
+
+/// What a result folder will hold.
+#[derive(Clone, Debug, Default)]
+pub struct Layout {
+    /// The length of a state.
+    pub columns: usize,
+    /// The mesh; a system of matrices has none.
+    pub mesh: Option<Mesh>,
+    /// With a mesh, the coordinates of each column, `mesh.dimension` numbers apiece.
+    pub nodes: Vec<f64>,
+    /// The time of each state, ascending.
+    pub times: Vec<f64>,
+    /// The time of each field that was asked for, ascending.
+    pub field_times: Vec<f64>,
+    /// Every so many states, and the last, become a `.vtu` file; 0 turns all of those files off.
+    pub vtu_every: usize,
+    /// The columns of the series after the time.
+    pub quantities: Vec<String>,
+    /// The end of the time interval.
+    pub end: f64,
+}
+
+/// A result folder that is being written. Dropped unfinished, it leaves the folder as it was.
+pub struct Results {
+    states: Stream,
+    fields: Option<Stream>,
+    series: Option<Series>,
+    drawn: Drawn,
+    folder: Folder,
+}
+
+/// The states or the fields.
+struct Stream {
+    array: Array,
+    times: Vec<f64>,
+    next: usize,
+    prefix: &'static str,
+    vtu_every: usize,
+    frames: Vec<usize>,
+}
+
+/// What both streams draw into.
+struct Drawn {
+    vtu: Option<Vtu>,
+    collection: Vec<(f64, String)>,
+    picture: Picture,
+}
+
+impl Results {
+    /// Starts writing into `dir`, which is created if need be.
+    pub fn create(dir: &Path, layout: Layout) -> Result<Self, Error> {
+        let Layout { columns, mesh, nodes, times, field_times, vtu_every, quantities, end } =
+            layout;
+        let mut folder = Folder::open(dir)?;
+        let states = Stream {
+            array: Array::create(&mut folder, "states.npy", &[times.len(), columns])?,
+            frames: spread(times.len(), STATE_FRAMES).collect(),
+            times,
+            next: 0,
+            prefix: "solution",
+            vtu_every,
+        };
+        npy::write(&mut folder, "times.npy", &[states.times.len()], &states.times)?;
+        if let Some(mesh) = &mesh {
+            npy::write(&mut folder, "nodes.npy", &[columns, mesh.dimension], &nodes)?;
+        }
+        let mut fields = None;
+        if !field_times.is_empty() {
+            let array = Array::create(&mut folder, "fields.npy", &[field_times.len(), columns])?;
+            npy::write(&mut folder, "field_times.npy", &[field_times.len()], &field_times)?;
+            let frames = spread(field_times.len(), FIELD_FRAMES).collect();
+            let (times, prefix) = (field_times, "field");
+            fields = Some(Stream { array, times, next: 0, prefix, vtu_every: 1, frames });
+        }
+        let mut series = None;
+        if !quantities.is_empty() {
+            let file = folder.create(SERIES)?;
+            series = Some(Series::new(file, quantities, end).map_err(folder.blame(SERIES))?);
+        }
+        let vtu = mesh.as_ref().filter(|_| vtu_every > 0).map(Vtu::new).transpose();
+        let drawn = Drawn {
+            vtu: vtu.map_err(folder.blame(PVD))?,
+            collection: Vec::new(),
+            picture: Picture::new(mesh.as_ref(), columns),
+        };
+        Ok(Self { states, fields, series, drawn, folder })
+    }
+
+    /// Adds the state at the next of [`Layout::times`].
+    pub fn state(&mut self, values: &[f64]) -> Result<(), Error> {
+        self.states.push(values, &mut self.drawn, &mut self.folder)
+    }
+
+    /// Adds the state at the next of [`Layout::field_times`].
+    pub fn field(&mut self, values: &[f64]) -> Result<(), Error> {
+        let push = |fields: &mut Stream| fields.push(values, &mut self.drawn, &mut self.folder);
+        self.fields.as_mut().map_or(Ok(()), push)
+    }
+
+    /// Adds the next row of the series: the time, then each of [`Layout::quantities`].
+    pub fn row(&mut self, row: &[f64]) -> Result<(), Error> {
+        let pushed = self.series.as_mut().map_or(Ok(()), |series| series.push(row));
+        pushed.map_err(self.folder.blame(SERIES))
+    }
+
+    /// Writes the report and puts all files in place. Returns the report with its `format`,
+    /// `converged`, `series` and `files` filled in.
+    pub fn finish(self, mut report: Report, timeline: &[Span]) -> Result<Report, Error> {
+        let Self { states, fields, series, mut drawn, mut folder } = self;
+        for stream in [Some(states), fields].into_iter().flatten() {
+            stream.array.finish(&folder)?;
+        }
+        let series = series.map(Series::finish).transpose().map_err(folder.blame(SERIES))?;
+        let curves;
+        (report.series, curves) = series.unwrap_or_default();
+        if drawn.vtu.is_some() {
+            drawn.collection.sort_by(|a, b| a.0.total_cmp(&b.0));
+            folder.write(PVD, |out| vtk::collection(out, &drawn.collection))?;
+        }
+        report.format = FORMAT;
+        report.converged = report.verdict == Verdict::Converged;
+        report.files = [folder.names(), &[PAGE.to_owned(), REPORT.to_owned()]].concat();
+        let html = page::render(&report, drawn.picture.finish(), curves, timeline);
+        folder.write(PAGE, |out| out.write_all(html.as_bytes()))?;
+        folder.write(REPORT, |out| {
+            serde_json::to_writer_pretty(&mut *out, &report)?;
+            writeln!(out)
+        })?;
+        folder.commit()?;
+        Ok(report)
+    }
+}
+
+impl Stream {
+    fn push(
+        &mut self,
+        values: &[f64],
+        drawn: &mut Drawn,
+        folder: &mut Folder,
+    ) -> Result<(), Error> {
+        let (index, time) = (self.next, self.times[self.next]);
+        self.next += 1;
+        self.array.extend(folder, values)?;
+        if self.frames.contains(&index) {
+            drawn.picture.add(time, values);
+        }
+        // ParaView would draw two files of one time on top of each other.
+        if let Some(vtu) = &drawn.vtu
+            && (index % self.vtu_every == 0 || self.next == self.times.len())
+            && drawn.collection.iter().all(|file| file.0 != time)
+        {
+            let name = format!("{}_{index:04}.vtu", self.prefix);
+            folder.write(&name, |out| vtu.write(out, time, values))?;
+            drawn.collection.push((time, name));
+        }
+        Ok(())
+    }
+}
