@@ -55,6 +55,10 @@ impl Place {
         Self { span, ..self.clone() }
     }
 
+    pub(crate) fn is_flag(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.is_flag)
+    }
+
     /// The dotted key, such as `equation.velocity[2]`; empty if there is none.
     pub fn key(&self) -> &str {
         self.key.as_deref().unwrap_or_default()
@@ -243,7 +247,7 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
-fn shorten(text: &str) -> String {
+pub(crate) fn shorten(text: &str) -> String {
     match text.char_indices().nth(80) {
         Some((end, _)) => format!("{}...", &text[..end]),
         None => text.into(),

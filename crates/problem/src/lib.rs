@@ -1,7 +1,27 @@
 //! Problem files, formulas and input readers.
-#![allow(dead_code)]
+//!
+//! ```
+//! use parapod_problem::{Bundle, Point, Problem};
+//!
+//! let text = r#"
+//!     mesh = { box = ["2*pi"], cells = 32 }
+//!     equation = { diffusion = 0.1, source = "t * cos(x)" }
+//!     time = { end = 1, step = "1/65" }
+//! "#;
+//! let problem = Problem::parse(&Bundle::from_text("wave.toml", text))?;
+//! assert_eq!(problem.time.steps, 65);
+//! let source = &problem.pde().unwrap().equation.source;
+//! assert_eq!(source.eval(&Point::at(&[0.0], 3.0)), 3.0);
+//! # Ok::<(), parapod_problem::Error>(())
+//! ```
 
+mod bundle;
+mod document;
 mod error;
+mod files;
+mod fingerprint;
+mod read;
+mod schema;
 mod formula;
 mod pde;
 mod problem;
@@ -17,11 +37,18 @@ pub use pde::{
     Region, SIDES, Shape, Split, Velocity,
 };
 pub use problem::{Integral, Method, Model, Output, Parareal, Probe, Problem, Scheme};
+pub use schema::json_schema;
 pub use system::{Matrix, MatrixSystem, Operator, Vector};
 pub use time::{MAX_STEPS, TimeGrid};
-mod bundle;
 
 /// `1 row`, `2 rows`.
 fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A number for a message: twelve digits at most, and no long run of zeros.
+fn show(value: f64) -> String {
+    let value = format!("{value:.11e}").parse().unwrap_or(value);
+    let is_plain = value == 0.0 || (1e-4..1e12).contains(&value.abs());
+    if is_plain { value.to_string() } else { format!("{value:e}") }
 }

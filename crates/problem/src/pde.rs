@@ -66,6 +66,15 @@ pub enum Split {
     Bisection,
 }
 
+impl Split {
+    pub(crate) const ALL: [Self; 2] = [Self::Kuhn, Self::Bisection];
+
+    /// As a problem file spells it.
+    pub fn name(self) -> &'static str {
+        ["kuhn", "bisection"][self as usize]
+    }
+}
+
 /// A Gmsh file, not yet parsed.
 #[derive(Clone, Debug)]
 pub struct MeshFile {

@@ -35,6 +35,8 @@ pub struct Operator {
 /// A sparse matrix from a file.
 #[derive(Clone, Debug)]
 pub struct Matrix {
+    /// The name of the file, as the problem spells it.
+    pub name: String,
     /// The number of rows.
     pub rows: usize,
     /// The number of columns.

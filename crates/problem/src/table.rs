@@ -10,6 +10,14 @@ pub(crate) enum Outside {
     Periodic,
 }
 
+impl Outside {
+    pub const ALL: [Self; 3] = [Self::Error, Self::Hold, Self::Periodic];
+
+    pub fn name(self) -> &'static str {
+        ["error", "hold", "periodic"][self as usize]
+    }
+}
+
 /// A piecewise linear function.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Table {
@@ -21,15 +29,28 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    pub fn range(&self) -> (f64, f64) {
+    fn range(&self) -> (f64, f64) {
         (self.times[0], self.times[self.times.len() - 1])
     }
 
     /// Whether `at` lies between the first and last rows, up to rounding.
-    pub fn covers(&self, at: f64) -> bool {
+    fn covers(&self, at: f64) -> bool {
         let (first, last) = self.range();
         let slack = 1e-9 * (last - first);
         (first - slack..=last + slack).contains(&at)
+    }
+
+    /// Says so if the table has no value at `at`.
+    pub fn gap(&self, at: f64) -> Option<String> {
+        let (first, last) = self.range();
+        (self.outside == Outside::Error && !self.covers(at)).then(|| {
+            let [first, last, at] = [first, last, at].map(crate::show);
+            format!(
+                "the table {} runs from {first} to {last}, but is needed at {at}; extend it, or \
+                 give it outside = \"hold\" or \"periodic\"",
+                crate::quote(&self.name)
+            )
+        })
     }
 
     /// The value at `at`, or the slope there.

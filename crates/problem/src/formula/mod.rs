@@ -3,8 +3,11 @@
 mod batch;
 mod derivative;
 mod graph;
+mod lexer;
 mod operation;
+mod parser;
 mod program;
+mod scope;
 
 use std::fmt;
 use std::sync::Arc;
@@ -13,7 +16,9 @@ pub use batch::{Batch, Scratch, Values};
 use graph::{Graph, Id, Node};
 use operation::{Binary, Unary};
 use program::Program;
+pub(crate) use scope::{Definition, Scope};
 
+use crate::error::Source;
 use crate::{Error, Place};
 
 /// What a formula can depend on.
@@ -92,9 +97,16 @@ impl Point {
 pub struct Formula {
     program: Arc<Program>,
     place: Place,
+    /// A digest of the text, for fingerprints; zero for a formula that was not parsed.
+    pub(crate) spelling: u128,
 }
 
 impl Formula {
+    /// Compiles a formula in any of the variables, with no parameters or tables.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        Scope::default().compile(text, &Place::new(&Source::file("formula", text), 0..text.len()))
+    }
+
     /// A number.
     pub fn constant(value: f64) -> Self {
         Self::build(&Place::default(), |graph| graph.constant(value))
@@ -108,7 +120,11 @@ impl Formula {
     fn build(place: &Place, make: impl FnOnce(&mut Graph) -> Id) -> Self {
         let mut graph = Graph::default();
         let root = make(&mut graph);
-        Self { program: Arc::new(Program::new(&graph, root)), place: place.clone() }
+        Self::extract(&graph, root, place)
+    }
+
+    fn extract(graph: &Graph, root: Id, place: &Place) -> Self {
+        Self { program: Arc::new(Program::new(graph, root)), place: place.clone(), spelling: 0 }
     }
 
     /// Where the formula was written.
@@ -214,8 +230,7 @@ impl Formula {
     pub fn terms(&self) -> Vec<Self> {
         let mut graph = Graph::default();
         let root = graph.import(&self.program, None);
-        let terms = graph.terms(root).into_iter().map(|term| Arc::new(Program::new(&graph, term)));
-        terms.map(|program| Self { program, place: self.place.clone() }).collect()
+        graph.terms(root).into_iter().map(|id| Self::extract(&graph, id, &self.place)).collect()
     }
 
     /// Two formulas whose product is this one: the first in `variable` alone, the second without
@@ -223,8 +238,12 @@ impl Formula {
     pub fn separate(&self, variable: Variable) -> Option<(Self, Self)> {
         let mut graph = Graph::default();
         let root = graph.import(&self.program, None);
-        let factors = graph.separate(root, variable)?.map(|id| Arc::new(Program::new(&graph, id)));
-        Some(factors.map(|program| Self { program, place: self.place.clone() }).into())
+        Some(graph.separate(root, variable)?.map(|id| Self::extract(&graph, id, &self.place)).into())
+    }
+
+    /// Why the value at `point` is NaN, if that is because a table does not reach this time.
+    pub(crate) fn table_gap(&self, point: &Point) -> Option<String> {
+        self.program.table_gap(point)
     }
 
     fn map(&self, operation: Unary) -> Self {

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::Point;
+use super::{Point, Variable};
 use super::graph::{Graph, Id, Node, enlist};
 use super::operation::select;
 use crate::table::Table;
@@ -61,19 +61,45 @@ impl Program {
     fn run(&self, point: &Point, registers: &mut [f64]) -> f64 {
         let mut value = 0.0;
         for &(target, node) in &self.steps {
-            value = match node {
-                Node::Constant(bits) => f64::from_bits(bits),
-                Node::Variable(variable) => point.0[variable as usize],
-                Node::Unary(operation, a) => operation.apply(registers[a]),
-                Node::Binary(operation, a, b) => operation.apply((registers[a], registers[b])),
-                Node::Select(a, b, c) => select(registers[a], registers[b], registers[c]),
-                Node::Lookup { table, slope, argument } => {
-                    self.tables[table].lookup(registers[argument], slope)
-                }
-            };
+            value = self.apply(node, point, registers);
             registers[target] = value;
         }
         value
+    }
+
+    #[inline(always)]
+    fn apply(&self, node: Node, point: &Point, operands: &[f64]) -> f64 {
+        match node {
+            Node::Constant(bits) => f64::from_bits(bits),
+            Node::Variable(variable) => point.0[variable as usize],
+            Node::Unary(operation, a) => operation.apply(operands[a]),
+            Node::Binary(operation, a, b) => operation.apply((operands[a], operands[b])),
+            Node::Select(a, b, c) => select(operands[a], operands[b], operands[c]),
+            Node::Lookup { table, slope, argument } => {
+                self.tables[table].lookup(operands[argument], slope)
+            }
+        }
+    }
+
+    /// Follows a NaN from the result back to a table whose argument depends on time alone.
+    pub fn table_gap(&self, point: &Point) -> Option<String> {
+        if self.tables.is_empty() || !self.eval(point).is_nan() {
+            return None;
+        }
+        let (mut values, mut is_timed) = (Vec::new(), Vec::<bool>::new());
+        for &node in &self.nodes {
+            values.push(self.apply(node, point, &values));
+            is_timed.push(match node {
+                Node::Variable(variable) => variable == Variable::T,
+                _ => node.operands().all(|id| is_timed[id]),
+            });
+        }
+        let mut node = *self.nodes.last()?;
+        while let Some(id) = node.operands().find(|&id| values[id].is_nan()) {
+            node = self.nodes[id];
+        }
+        let Node::Lookup { table, argument, .. } = node else { return None };
+        self.tables[table].gap(values[argument]).filter(|_| is_timed[argument])
     }
 }
 

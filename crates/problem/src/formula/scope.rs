@@ -1,0 +1,159 @@
+//! The parameters and tables that a problem's formulas share.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::graph::{Graph, Id};
+use super::lexer::{Token, Tokens, name_length};
+use super::parser::{functions, parse};
+use super::program::Program;
+use super::{Formula, Variable};
+use crate::fingerprint::Digest;
+use crate::table::Table;
+use crate::{Error, Place, quote};
+
+/// The most operations in all of a problem's formulas, each with its parameters substituted.
+const MAX_OPERATIONS: usize = 250_000;
+
+/// A line of `[parameters]`.
+pub(crate) struct Definition<'a> {
+    pub name: &'a str,
+    pub name_place: &'a Place,
+    pub text: String,
+    pub place: &'a Place,
+}
+
+#[derive(Default)]
+pub(crate) struct Scope {
+    pub(super) graph: Graph,
+    /// Each with the digest of its contents.
+    pub(super) tables: Vec<(Arc<Table>, u128)>,
+    /// The node and spelling of each parameter, once it is compiled.
+    parameters: BTreeMap<String, Option<(Id, u128)>>,
+    used: BTreeSet<Box<str>>,
+    operations: usize,
+}
+
+impl Scope {
+    pub fn add_table(&mut self, table: Table, place: &Place) -> Result<(), Error> {
+        check_name(&table.name, place)?;
+        if functions().any(|function| function == table.name) {
+            return Err(place.error(format!("{} is a built-in function", quote(&table.name))));
+        }
+        let digest = Digest::of_table(&table);
+        self.tables.push((Arc::new(table), digest));
+        Ok(())
+    }
+
+    /// Compiles each parameter after those that it uses.
+    pub fn add_parameters(&mut self, definitions: &[Definition]) -> Result<(), Error> {
+        let mut formulas = Vec::new();
+        for definition in definitions {
+            check_name(definition.name, definition.name_place)?;
+            formulas.push(Tokens::new(&definition.text, definition.place)?);
+            self.parameters.insert(definition.name.into(), None);
+        }
+        for index in dependency_order(definitions, &formulas)? {
+            let compiled = (parse(&formulas[index], self)?, self.spelling(&formulas[index]));
+            self.parameters.insert(definitions[index].name.into(), Some(compiled));
+        }
+        Ok(())
+    }
+
+    pub fn compile(&mut self, text: &str, place: &Place) -> Result<Formula, Error> {
+        let tokens = Tokens::new(text, place)?;
+        let root = parse(&tokens, self)?;
+        let program = Arc::new(Program::new(&self.graph, root));
+        self.operations += program.nodes.len();
+        if self.operations > MAX_OPERATIONS {
+            return Err(place.error(format!(
+                "with their parameters substituted, the formulas exceed {MAX_OPERATIONS} operations"
+            )));
+        }
+        Ok(Formula { program, place: place.clone(), spelling: self.spelling(&tokens) })
+    }
+
+    /// Whether a formula compiled so far names this parameter.
+    pub fn is_used(&self, name: &str) -> bool {
+        self.used.contains(name)
+    }
+
+    pub(super) fn parameter(&mut self, name: &str) -> Option<Id> {
+        let (id, _) = (*self.parameters.get(name)?)?;
+        self.used.insert(name.into());
+        Some(id)
+    }
+
+    pub(super) fn parameter_names(&self) -> impl Iterator<Item = &str> {
+        self.parameters.keys().map(String::as_str)
+    }
+
+    /// A digest of the tokens, in which parameters and tables stand as their contents. Unlike one
+    /// of the compiled program, it stays the same when the compiler learns a new simplification.
+    fn spelling(&self, tokens: &Tokens) -> u128 {
+        let mut digest = Digest::default();
+        for (token, _) in &tokens.list {
+            match *token {
+                Token::Number(value) => digest.text("number").number(value),
+                Token::Name(name) if let Some(Some((_, inner))) = self.parameters.get(name) => {
+                    digest.text("parameter").nested(*inner)
+                }
+                Token::Function(name)
+                    if let Some((_, inner)) = self.tables.iter().find(|each| each.0.name == name) =>
+                {
+                    digest.text("table").nested(*inner)
+                }
+                Token::Name(word) | Token::Function(word) | Token::Symbol(word) => digest.text(word),
+                Token::End => &mut digest,
+            };
+        }
+        digest.finish()
+    }
+}
+
+fn check_name(name: &str, place: &Place) -> Result<(), Error> {
+    if name.is_empty() || name_length(name) < name.len() {
+        let error = place.error(format!("{} cannot be used in a formula", quote(name)));
+        return Err(error.with_help("a name is a letter followed by letters, digits or `_`"));
+    }
+    if matches!(name, "pi" | "π") || Variable::ALL.iter().any(|each| each.name() == name) {
+        let error = place.error(format!("{} already has a meaning in formulas", quote(name)));
+        return Err(error.with_help("choose another name"));
+    }
+    Ok(())
+}
+
+/// A depth-first search on an explicit path, as a chain of parameters may be very long.
+fn dependency_order(definitions: &[Definition], formulas: &[Tokens]) -> Result<Vec<usize>, Error> {
+    let indices: BTreeMap<_, _> = definitions.iter().map(|each| each.name).zip(0_usize..).collect();
+    let mut entered = vec![false; definitions.len()];
+    let mut done = entered.clone();
+    let mut order = Vec::new();
+    // Each entry is a parameter and the next of its tokens to look at.
+    let mut path: Vec<(usize, usize)> = Vec::new();
+    for first in 0..definitions.len() {
+        path.extend((!done[first]).then_some((first, 0)));
+        while let Some((current, at)) = path.pop() {
+            entered[current] = true;
+            let Some((token, _)) = formulas[current].list.get(at) else {
+                done[current] = true;
+                order.push(current);
+                continue;
+            };
+            path.push((current, at + 1));
+            let Token::Name(name) = token else { continue };
+            match indices.get(name) {
+                Some(&used) if !entered[used] => path.push((used, 0)),
+                Some(&used) if !done[used] => {
+                    let cycle = path.iter().map(|step| step.0).skip_while(|&index| index != used);
+                    let names: Vec<_> = cycle.chain([used]).map(|at| definitions[at].name).collect();
+                    let (name, cycle) = (quote(name), quote(&names.join(" -> ")));
+                    let message = format!("{name} is defined in terms of itself: {cycle}");
+                    return Err(formulas[current].error(at, message));
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(order)
+}

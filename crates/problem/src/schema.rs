@@ -1,0 +1,180 @@
+//! Every key of a problem file: the one list behind both the check for unknown keys and the JSON
+//! Schema.
+
+use schemars::{Schema, json_schema};
+use serde_json::{Map, Value as Json, json};
+
+use crate::table::Outside;
+use crate::{Method, Scheme, Split};
+
+/// A name, what it takes, and its description.
+pub(crate) struct Key(pub &'static str, pub Type, &'static str);
+
+#[derive(Clone, Copy)]
+pub(crate) enum Type {
+    /// A number or a formula.
+    Formula,
+    Text,
+    Bool,
+    Choice(fn() -> Vec<&'static str>),
+    List(&'static Type),
+    /// One value or a list of them.
+    Several(&'static Type),
+    Either(&'static Type, &'static Type),
+    /// Keys that the user names.
+    Named(&'static Type),
+    /// Fixed keys, and which of them are required.
+    Section(&'static [Key], &'static [&'static str]),
+}
+
+use Type::{Bool, Choice, Either, Formula, List, Named, Section, Several, Text};
+
+const FORMULAS: Type = Several(&Formula);
+const INITIAL: Type = Either(&Formula, &Section(INITIAL_FILE, &["file"]));
+
+#[rustfmt::skip]
+pub(crate) const ROOT: &[Key] = &[
+    Key("$schema", Text, "Where an editor finds this schema; parapod ignores it."),
+    Key("parameters", Named(&Formula), "Named numbers or formulas, which may use each other."),
+    Key("tables", Named(&Either(&Text, &Section(TABLE, &["file"]))), "CSV files that formulas call by name, as in wind(t)."),
+    Key("mesh", Section(MESH, &[]), "The domain: a box or a Gmsh file."),
+    Key("equation", Section(EQUATION, &[]), "du/dt - div(diffusion grad u) + velocity . grad u + reaction u = source"),
+    Key("region", Named(&Section(REGION, &[])), "What differs from [equation] in a physical group of a Gmsh mesh."),
+    Key("boundary", Named(&Section(BOUNDARY, &[])), "Conditions by side (xmin ... zmax) or physical group. The default is no flux."),
+    Key("system", Section(SYSTEM, &["operators"]), "In place of a mesh and an equation: mass x' = sum of factor(t) matrix x + input signals(t), y = output x"),
+    Key("time", Section(TIME, &["end", "step"]), "The steps of the fine solver."),
+    Key("parareal", Section(PARAREAL, &[]), "How to solve in parallel in time."),
+    Key("output", Section(OUTPUT, &[]), "What to record."),
+];
+
+#[rustfmt::skip]
+pub(crate) const TABLE: &[Key] = &[
+    Key("file", Text, "A CSV file, relative to the problem file."),
+    Key("column", Formula, "The column of values, by heading or by number from 1."),
+    Key("time", Formula, "The column of times, by heading or by number from 1."),
+    Key("decimal", Choice(|| vec![".", ","]), "The decimal mark, where the file leaves it open."),
+    Key("outside", Choice(|| Outside::ALL.map(Outside::name).into()), "What holds beyond the first and last rows. Default: error."),
+];
+
+#[rustfmt::skip]
+pub(crate) const MESH: &[Key] = &[
+    Key("box", FORMULAS, "1, 2 or 3 side lengths, from the origin."),
+    Key("cells", FORMULAS, "Cells along every axis of the box, or a count for each axis."),
+    Key("periodic", Either(&Bool, &Several(&Choice(|| vec!["x", "y", "z"]))), "Whether all axes wrap around, or a list of those that do."),
+    Key("split", Choice(|| Split::ALL.map(Split::name).into()), "How the box's cells are cut into simplices. Default: kuhn."),
+    Key("file", Text, "A Gmsh file in place of a box, relative to the problem file."),
+    Key("refine", Formula, "Uniform refinements. Default: 0."),
+];
+
+#[rustfmt::skip]
+pub(crate) const EQUATION: &[Key] = &[
+    Key("diffusion", Several(&FORMULAS), "A scalar, a list (the diagonal) or a list of rows (a tensor), in x y z t u."),
+    Key("velocity", FORMULAS, "One component for each axis, in x y z t u."),
+    Key("reaction", Formula, "The factor of u, in x y z t u."),
+    Key("source", Formula, "The right-hand side, in x y z t u."),
+    Key("initial", INITIAL, "u at time 0: a formula in x y z or, for the whole mesh, a .npy file."),
+    Key("stabilise", Bool, "Add streamline diffusion. Default: false."),
+];
+
+pub(crate) const REGION: &[Key] = EQUATION.split_at(5).0;
+
+#[rustfmt::skip]
+pub(crate) const INITIAL_FILE: &[Key] = &[
+    Key("file", Text, "A .npy or Matrix Market file."),
+    Key("row", Formula, "The row of a 2-D .npy array, from 0, or from the end if negative. Default: -1."),
+];
+
+#[rustfmt::skip]
+pub(crate) const BOUNDARY: &[Key] = &[
+    Key("value", Formula, "u on the boundary, in x y z t."),
+    Key("flux", Formula, "The diffusive flux into the domain, in x y z t."),
+    Key("transfer", Formula, "Makes the flux into the domain transfer * (ambient - u), in x y z t."),
+    Key("ambient", Formula, "The value outside, for transfer, in x y z t."),
+];
+
+#[rustfmt::skip]
+pub(crate) const SYSTEM: &[Key] = &[
+    Key("mass", Text, "A Matrix Market file. Default: the identity."),
+    Key("operators", Several(&Either(&Text, &Section(OPERATOR, &["matrix"]))), "The terms factor(t) matrix x."),
+    Key("input", Text, "A Matrix Market file with one column for each signal."),
+    Key("signals", FORMULAS, "One formula in t for each column of input, or a single one for all."),
+    Key("output", Text, "A Matrix Market file with one row for each output."),
+    Key("initial", INITIAL, "x at time 0: a number, or a .npy or Matrix Market file. Default: 0."),
+];
+
+pub(crate) const OPERATOR: &[Key] = &[
+    Key("matrix", Text, "A Matrix Market file."),
+    Key("factor", Formula, "A formula in t. Default: 1."),
+];
+
+#[rustfmt::skip]
+pub(crate) const TIME: &[Key] = &[
+    Key("end", Formula, "The run goes from 0 to this time."),
+    Key("step", Formula, "The time step; it shrinks if it does not divide end."),
+    Key("scheme", Choice(|| Scheme::ALL.map(Scheme::name).into()), "Default: implicit-euler."),
+];
+
+#[rustfmt::skip]
+pub(crate) const PARAREAL: &[Key] = &[
+    Key("method", Choice(|| Method::ALL.map(Method::name).into()), "Default: auto."),
+    Key("subintervals", Formula, "The number of time subintervals that are solved in parallel."),
+    Key("tolerance", Formula, "The largest relative L2 distance to the sequential solution, from 1e-12 to 0.5."),
+    Key("max_iterations", Formula, "Iterations before giving up. Raise it to continue a run."),
+    Key("warmup", Formula, "The time that is solved sequentially to build the first basis."),
+    Key("coarse_step", Formula, "The time step of the coarse propagator."),
+    Key("snapshot_every", Formula, "Fine steps between snapshots."),
+    Key("left", Formula, "Subintervals to the left that contribute to a basis."),
+    Key("previous", Formula, "Earlier iterations that contribute to a basis."),
+    Key("discard", FORMULAS, "The share of the singular values dropped from the warm-up, local and window bases: one number or three."),
+    Key("max_modes", Formula, "The most modes in a basis."),
+    Key("coarsening", Formula, "How many levels coarser the coarse mesh is."),
+];
+
+#[rustfmt::skip]
+pub(crate) const OUTPUT: &[Key] = &[
+    Key("integrals", Named(&Formula), "Integrals over the domain of formulas in x y z t u ux uy uz."),
+    Key("probes", Named(&FORMULAS), "Points at which u is recorded."),
+    Key("times", FORMULAS, "Further times at which to keep the whole field."),
+    Key("vtu_every", Either(&Formula, &Bool), "Every so many fields get a ParaView file; 0 or false for none. Default: 1."),
+];
+
+/// The JSON Schema of a problem file, for editors.
+pub fn json_schema() -> Schema {
+    json_schema!({
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "parapod problem",
+        "type": "object",
+        "properties": properties(ROOT),
+        "additionalProperties": false,
+        "required": ["time"],
+        "oneOf": [{ "required": ["mesh", "equation"] }, { "required": ["system"] }],
+    })
+}
+
+fn properties(keys: &[Key]) -> Map<String, Json> {
+    let described = keys.iter().map(|&Key(name, kind, description)| {
+        let mut schema = describe(kind);
+        schema["description"] = description.into();
+        (name.into(), schema)
+    });
+    described.collect()
+}
+
+fn describe(kind: Type) -> Json {
+    match kind {
+        Formula => json!({ "type": ["number", "string"] }),
+        Text => json!({ "type": "string" }),
+        Bool => json!({ "type": "boolean" }),
+        Choice(names) => json!({ "enum": names() }),
+        List(item) => json!({ "type": "array", "items": describe(*item) }),
+        Several(item) => json!({ "anyOf": [describe(*item), describe(List(item))] }),
+        Either(a, b) => json!({ "anyOf": [describe(*a), describe(*b)] }),
+        Named(value) => json!({ "type": "object", "additionalProperties": describe(*value) }),
+        Section(keys, required) => json!({
+            "type": "object",
+            "properties": properties(keys),
+            "required": required,
+            "additionalProperties": false,
+        }),
+    }
+}
