@@ -108,7 +108,11 @@ impl std::fmt::Debug for Bundle {
 
 /// Refuses devices and pipes, which may block or never end.
 fn read_regular(path: &Path) -> io::Result<Vec<u8>> {
-    if path.metadata()?.is_file() { read(path, MAX_FILE) } else { Err(io::Error::other("not a file")) }
+    if path.metadata()?.is_file() {
+        read(path, MAX_FILE)
+    } else {
+        Err(io::Error::other("not a file"))
+    }
 }
 
 fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {

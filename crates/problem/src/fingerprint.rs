@@ -30,7 +30,11 @@ impl Digest {
     }
 
     pub fn of_table(table: &Table) -> u128 {
-        Self::default().numbers(&table.times).numbers(&table.values).text(table.outside.name()).finish()
+        Self::default()
+            .numbers(&table.times)
+            .numbers(&table.values)
+            .text(table.outside.name())
+            .finish()
     }
 
     pub fn finish(&self) -> u128 {
@@ -65,14 +69,22 @@ impl Digest {
         values.iter().fold(self.count(values.len()), |digest, &value| digest.number(value))
     }
 
-    fn formulas<'a>(&mut self, key: &str, formulas: impl IntoIterator<Item = &'a Formula>) -> &mut Self {
+    fn formulas<'a>(
+        &mut self,
+        key: &str,
+        formulas: impl IntoIterator<Item = &'a Formula>,
+    ) -> &mut Self {
         formulas.into_iter().fold(self, |digest, formula| match formula.as_constant() {
             Some(value) => digest.text(key).text("constant").number(value),
             None => digest.text(key).text("formula").nested(formula.spelling),
         })
     }
 
-    fn transport(&mut self, diffusion: Option<&Diffusion>, velocity: Option<&Velocity>) -> &mut Self {
+    fn transport(
+        &mut self,
+        diffusion: Option<&Diffusion>,
+        velocity: Option<&Velocity>,
+    ) -> &mut Self {
         self.formulas("diffusion", diffusion.into_iter().flat_map(Diffusion::formulas));
         self.formulas("velocity", velocity.into_iter().flat_map(|velocity| &velocity.components))
     }
@@ -119,7 +131,10 @@ impl Digest {
     fn matrix(&mut self, key: &str, matrix: Option<&Matrix>) -> &mut Self {
         let Some(matrix) = matrix else { return self };
         self.text(key).count(matrix.rows).count(matrix.columns).count(matrix.entries.len());
-        matrix.entries.iter().fold(self, |digest, &(i, j, value)| digest.count(i).count(j).number(value))
+        matrix
+            .entries
+            .iter()
+            .fold(self, |digest, &(i, j, value)| digest.count(i).count(j).number(value))
     }
 
     fn system(&mut self, system: &MatrixSystem) {

@@ -8,7 +8,7 @@ use crate::table::Outside;
 use crate::{Method, Scheme, Split};
 
 /// A name, what it takes, and its description.
-pub(crate) struct Key(pub &'static str, pub Type, &'static str);
+pub(crate) struct Key(pub &'static str, pub Type, pub &'static str);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Type {

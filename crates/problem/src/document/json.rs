@@ -61,7 +61,9 @@ impl Walker<'_> {
             match scalar {
                 Some(Json::String(text)) => Kind::Text(text),
                 Some(Json::Bool(value)) => Kind::Bool(value),
-                Some(Json::Number(number)) if let Some(value) = number.as_f64() => Kind::Number(value),
+                Some(Json::Number(number)) if let Some(value) = number.as_f64() => {
+                    Kind::Number(value)
+                }
                 _ => return Err(place(self.at).error("expected a value, not null")),
             }
         };

@@ -108,12 +108,21 @@ fn parse_toml(source: &Arc<Source>) -> Result<Kind, Error> {
         let key = line.and_then(|line| line.split_once('=')).map_or("", |(key, _)| key.trim());
         let is_in_value = !key.is_empty() && !error.message().contains("duplicate");
         let error = Place::new(source, span).with_key(key).error(error.message());
-        if is_in_value { error.with_help("formulas and names go in straight quotes") } else { error }
+        if is_in_value {
+            error.with_help("formulas and names go in straight quotes")
+        } else {
+            error
+        }
     })?;
     from_table(table.get_ref(), source, "", 0)
 }
 
-fn from_table(table: &DeTable, source: &Arc<Source>, key: &str, depth: usize) -> Result<Kind, Error> {
+fn from_table(
+    table: &DeTable,
+    source: &Arc<Source>,
+    key: &str,
+    depth: usize,
+) -> Result<Kind, Error> {
     let entries = table.iter().map(|(name, value)| {
         let key = join(key, name.get_ref());
         let place = Place::new(source, name.span()).with_key(&key);
@@ -143,10 +152,13 @@ fn from_toml(
         }
         DeValue::Float(float) => number(float.as_str().parse().ok())?,
         DeValue::Boolean(value) => Kind::Bool(*value),
-        DeValue::Datetime(_) => return Err(place.error("expected a number, not a date or clock time")),
+        DeValue::Datetime(_) => {
+            return Err(place.error("expected a number, not a date or clock time"));
+        }
         DeValue::Array(items) => {
             let items = items.iter().enumerate();
-            let items = items.map(|(i, item)| from_toml(item, source, &format!("{key}[{i}]"), depth + 1));
+            let items =
+                items.map(|(i, item)| from_toml(item, source, &format!("{key}[{i}]"), depth + 1));
             Kind::List(items.collect::<Result<_, _>>()?)
         }
         DeValue::Table(table) => from_table(table, source, key, depth)?,

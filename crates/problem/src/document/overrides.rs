@@ -19,7 +19,11 @@ pub(super) fn apply(root: &mut Value, overrides: &[String]) -> Result<(), Error>
 
 fn set(root: &mut Value, flag: &str) -> Result<(), Error> {
     let source = |text: &str| {
-        Arc::new(Source { name: format!("--set {}", shorten(flag)), text: text.into(), is_flag: true })
+        Arc::new(Source {
+            name: format!("--set {}", shorten(flag)),
+            text: text.into(),
+            is_flag: true,
+        })
     };
     let Some((names, text)) = split(flag) else {
         let error = Place::new(&source(flag), 0..flag.len()).error("expected KEY=VALUE");

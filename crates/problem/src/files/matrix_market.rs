@@ -24,7 +24,8 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<Matrix, Error> {
     let banner = lines.next().ok_or_else(|| Place::file(name).error("the file is empty"))?;
     let layout = read_banner(file, banner)?;
     let mut lines = lines.filter(|line| !line.starts_with('%'));
-    let sizes = lines.next().ok_or_else(|| file.error(text.len(), "the file ends before the sizes"))?;
+    let sizes =
+        lines.next().ok_or_else(|| file.error(text.len(), "the file ends before the sizes"))?;
     let (rows, columns, count) = read_sizes(file, sizes, layout)?;
 
     let body = Body { file, layout, rows, columns, count };
@@ -44,9 +45,19 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<Matrix, Error> {
         is_repeat
     });
     if let Some((i, j, _)) = entries.iter().find(|entry| !entry.2.is_finite()) {
-        return Err(Place::file(name).error(format!("the entries at ({}, {}) overflow", i + 1, j + 1)));
+        return Err(Place::file(name).error(format!(
+            "the entries at ({}, {}) overflow",
+            i + 1,
+            j + 1
+        )));
     }
-    Ok(Matrix { name: name.into(), rows, columns, entries: entries.into(), place: Place::file(name) })
+    Ok(Matrix {
+        name: name.into(),
+        rows,
+        columns,
+        entries: entries.into(),
+        place: Place::file(name),
+    })
 }
 
 fn read_banner(file: Text, line: &str) -> Result<Layout, Error> {
@@ -64,7 +75,8 @@ fn read_banner(file: Text, line: &str) -> Result<Layout, Error> {
         })
     };
     let is_array = pick("format", format, &["coordinate", "array"])? == 1;
-    let is_pattern = pick("field", field, &["pattern", "real", "double", "integer", "unsigned-integer"])? == 0;
+    let is_pattern =
+        pick("field", field, &["pattern", "real", "double", "integer", "unsigned-integer"])? == 0;
     let symmetries = ["general", "symmetric", "hermitian", "skew-symmetric"];
     let symmetry = pick("symmetry", rest.first().unwrap_or(&"general"), &symmetries)?;
     if is_array && is_pattern {
@@ -89,7 +101,9 @@ fn read_sizes(file: Text, line: &str, layout: Layout) -> Result<(usize, usize, u
     let (m, n) = (rows as u64, columns as u64);
     let dense = match layout.mirror {
         None => m * n,
-        Some(_) if m != n => return Err(error("a symmetric or skew-symmetric matrix must be square")),
+        Some(_) if m != n => {
+            return Err(error("a symmetric or skew-symmetric matrix must be square"));
+        }
         Some(1.0) => n * (n + 1) / 2,
         Some(_) => n * (n - 1) / 2,
     };
@@ -103,14 +117,24 @@ fn index(word: &str) -> Option<usize> {
 }
 
 /// A full matrix under a symmetric banner would have its off-diagonal entries doubled.
-fn check_one_triangle(file: Text, banner: &str, entries: &mut [Entry], images: &[Entry]) -> Result<(), Error> {
+fn check_one_triangle(
+    file: Text,
+    banner: &str,
+    entries: &mut [Entry],
+    images: &[Entry],
+) -> Result<(), Error> {
     if images.iter().all(|(i, j, _)| i < j) {
         return Ok(());
     }
     entries.sort_by_key(|&(i, j, _)| (i, j));
-    let is_stored = |image: &&Entry| entries.binary_search_by_key(&(image.0, image.1), |&(i, j, _)| (i, j)).is_ok();
-    let Some((i, j)) = images.iter().find(is_stored).map(|(i, j, _)| (i + 1, j + 1)) else { return Ok(()) };
-    let message = format!("only one triangle may be stored, but ({j}, {i}) and ({i}, {j}) both are");
+    let is_stored = |image: &&Entry| {
+        entries.binary_search_by_key(&(image.0, image.1), |&(i, j, _)| (i, j)).is_ok()
+    };
+    let Some((i, j)) = images.iter().find(is_stored).map(|(i, j, _)| (i + 1, j + 1)) else {
+        return Ok(());
+    };
+    let message =
+        format!("only one triangle may be stored, but ({j}, {i}) and ({i}, {j}) both are");
     Err(file.error(file.offset(banner), message).with_help("for a full matrix, write `general`"))
 }
 
@@ -129,7 +153,8 @@ impl Body<'_> {
     }
 
     fn value(&self, word: &str) -> Result<f64, Error> {
-        number::plain(word).ok_or_else(|| self.error(word, format!("{} is not a finite number", quote(word))))
+        number::plain(word)
+            .ok_or_else(|| self.error(word, format!("{} is not a finite number", quote(word))))
     }
 
     /// Calls `read` on exactly as many items as were announced.
@@ -168,7 +193,9 @@ impl Body<'_> {
     fn coordinates<'t>(&self, lines: impl Iterator<Item = &'t str>) -> Result<Vec<Entry>, Error> {
         let position = |word: &str, what: &str, size: usize| match index(word) {
             Some(index) if (1..=size).contains(&index) => Ok(index - 1),
-            _ => Err(self.error(word, format!("the {what} {} is not from 1 to {size}", quote(word)))),
+            _ => {
+                Err(self.error(word, format!("the {what} {} is not from 1 to {size}", quote(word))))
+            }
         };
         let mut entries = Vec::new();
         self.each(lines, |line| {

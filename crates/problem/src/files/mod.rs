@@ -26,7 +26,8 @@ pub(crate) fn decompress(name: &str, bytes: &Arc<[u8]>) -> Result<Arc<[u8]>, Err
     if !bytes.starts_with(&[0x1f, 0x8b]) {
         return Ok(bytes.clone());
     }
-    let damaged = |cause| Place::file(name).error(format!("the gzip data is damaged or cut short: {cause}"));
+    let damaged =
+        |cause| Place::file(name).error(format!("the gzip data is damaged or cut short: {cause}"));
     let limit = (MAX_EXPANSION * bytes.len() as u64).clamp(SMALL_FILE, MAX_FILE);
     // A first pass only counts, so that what is refused is never held.
     let mut counted = MultiGzDecoder::new(&bytes[..]).take(limit + 1);

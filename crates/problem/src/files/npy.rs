@@ -15,12 +15,14 @@ pub(crate) fn read(name: &str, bytes: &[u8], row: Option<i64>) -> Result<Vec<f64
 
 fn vector(bytes: &[u8], row: Option<i64>) -> Result<Vec<f64>, String> {
     let rest = bytes.strip_prefix(MAGIC).ok_or("not a .npy file, as numpy.save writes it")?;
-    let (header, data) = split_header(rest).ok_or("the header is cut short or of an unknown version")?;
+    let (header, data) =
+        split_header(rest).ok_or("the header is cut short or of an unknown version")?;
     let header = String::from_utf8_lossy(header).replace('"', "'");
-    let Header { descr, is_fortran, shape } = Header::scan(&header)
-        .ok_or("the header does not describe a plain array of numbers")?;
-    let element = Element::new(descr)
-        .ok_or_else(|| format!("the type {} is not float32, float64 or an integer", quote(descr)))?;
+    let Header { descr, is_fortran, shape } =
+        Header::scan(&header).ok_or("the header does not describe a plain array of numbers")?;
+    let element = Element::new(descr).ok_or_else(|| {
+        format!("the type {} is not float32, float64 or an integer", quote(descr))
+    })?;
     let (rows, columns) = match shape[..] {
         [length] => (1, length),
         [length, 1] if row.is_none() => (1, length),
@@ -41,11 +43,16 @@ fn vector(bytes: &[u8], row: Option<i64>) -> Result<Vec<f64>, String> {
     let asked = row.unwrap_or(-1);
     let row = usize::try_from(if asked < 0 { asked + rows as i64 } else { asked }).ok();
     let row = row.filter(|&row| row < rows);
-    let row = row.ok_or_else(|| format!("there is no row {asked}: the rows are 0 to {}", rows - 1))?;
+    let row =
+        row.ok_or_else(|| format!("there is no row {asked}: the rows are 0 to {}", rows - 1))?;
     let value = |column| {
         let index = if is_fortran { column * rows + row } else { row * columns + column };
         let value = element.read(&data[index * element.size..][..element.size]);
-        if value.is_finite() { Ok(value) } else { Err(format!("value {column} of row {row} is {value}")) }
+        if value.is_finite() {
+            Ok(value)
+        } else {
+            Err(format!("value {column} of row {row} is {value}"))
+        }
     };
     (0..columns).map(value).collect()
 }
@@ -68,13 +75,15 @@ struct Header<'a> {
 
 impl<'a> Header<'a> {
     fn scan(text: &'a str) -> Option<Self> {
-        let field = |key| Some(text.split_once(key)?.1.trim_start().strip_prefix(':')?.trim_start());
+        let field =
+            |key| Some(text.split_once(key)?.1.trim_start().strip_prefix(':')?.trim_start());
         let (descr, _) = field("'descr'")?.strip_prefix('\'')?.split_once('\'')?;
         let order = field("'fortran_order'")?;
         let is_fortran = order.starts_with("True");
         let (shape, _) = field("'shape'")?.strip_prefix('(')?.split_once(')')?;
         let sizes = shape.split(',').map(str::trim).filter(|size| !size.is_empty()).take(64);
-        let shape = sizes.map(|size| size.trim_end_matches('L').parse().ok()).collect::<Option<_>>()?;
+        let shape =
+            sizes.map(|size| size.trim_end_matches('L').parse().ok()).collect::<Option<_>>()?;
         (is_fortran || order.starts_with("False")).then_some(Self { descr, is_fortran, shape })
     }
 }
@@ -94,7 +103,11 @@ impl Element {
 
     fn read(&self, bytes: &[u8]) -> f64 {
         let push = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-        let bits = if self.is_big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rfold(0, push) };
+        let bits = if self.is_big_endian {
+            bytes.iter().fold(0, push)
+        } else {
+            bytes.iter().rfold(0, push)
+        };
         let unused = 64 - 8 * self.size;
         match (self.kind, self.size) {
             (b'f', 8) => f64::from_bits(bits),

@@ -18,7 +18,8 @@ pub(super) fn cell(text: &str, decimal: char) -> Option<f64> {
     let negative = text.strip_prefix('(').and_then(|text| text.strip_suffix(')'));
     let negative = negative.or(text.strip_prefix('-')).or(text.strip_suffix('-'));
     let digits = negative.or(text.strip_prefix('+')).unwrap_or(&text);
-    let (whole, rest) = digits.split_at(digits.find([decimal, 'e', 'E', 'd', 'D']).unwrap_or(digits.len()));
+    let (whole, rest) =
+        digits.split_at(digits.find([decimal, 'e', 'E', 'd', 'D']).unwrap_or(digits.len()));
     let groups: Vec<_> = whole.split(['.', ',', ' ', '\'']).collect();
     let is_grouped = (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')

@@ -238,7 +238,9 @@ impl Formula {
     pub fn separate(&self, variable: Variable) -> Option<(Self, Self)> {
         let mut graph = Graph::default();
         let root = graph.import(&self.program, None);
-        Some(graph.separate(root, variable)?.map(|id| Self::extract(&graph, id, &self.place)).into())
+        Some(
+            graph.separate(root, variable)?.map(|id| Self::extract(&graph, id, &self.place)).into(),
+        )
     }
 
     /// Why the value at `point` is NaN, if that is because a table does not reach this time.

@@ -181,7 +181,9 @@ impl<'a> Parser<'a> {
         let number = self.scope.graph.constant(value);
         let mut before = self.tokens.list[..at].iter().rev().map(|(token, _)| *token);
         let operator = before.find(|token| !matches!(token, Token::Symbol("+" | "-")));
-        if self.tokens.spelling(self.next) != "π" || matches!(operator, Some(Token::Symbol("/" | "^"))) {
+        if self.tokens.spelling(self.next) != "π"
+            || matches!(operator, Some(Token::Symbol("/" | "^")))
+        {
             return Ok(number);
         }
         let factor = self.power()?;
@@ -248,9 +250,12 @@ impl<'a> Parser<'a> {
         let graph = &mut self.scope.graph;
         let wanted = match (unary, binary, table, arguments) {
             (Some(operation), _, _, &[a]) => return Ok(graph.unary(operation, a)),
-            (_, Some(operation @ (Binary::Min | Binary::Max | Binary::Hypot)), _, [a, rest @ ..])
-                if !rest.is_empty() =>
-            {
+            (
+                _,
+                Some(operation @ (Binary::Min | Binary::Max | Binary::Hypot)),
+                _,
+                [a, rest @ ..],
+            ) if !rest.is_empty() => {
                 return Ok(rest.iter().fold(*a, |a, &b| graph.binary(operation, a, b)));
             }
             (_, Some(operation), _, &[a, b]) => return Ok(graph.binary(operation, a, b)),

@@ -4,9 +4,9 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Point, Variable};
 use super::graph::{Graph, Id, Node, enlist};
 use super::operation::select;
+use super::{Point, Variable};
 use crate::table::Table;
 
 /// Programs with at most this many registers are evaluated on the stack.

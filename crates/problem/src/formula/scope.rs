@@ -99,11 +99,14 @@ impl Scope {
                     digest.text("parameter").nested(*inner)
                 }
                 Token::Function(name)
-                    if let Some((_, inner)) = self.tables.iter().find(|each| each.0.name == name) =>
+                    if let Some((_, inner)) =
+                        self.tables.iter().find(|each| each.0.name == name) =>
                 {
                     digest.text("table").nested(*inner)
                 }
-                Token::Name(word) | Token::Function(word) | Token::Symbol(word) => digest.text(word),
+                Token::Name(word) | Token::Function(word) | Token::Symbol(word) => {
+                    digest.text(word)
+                }
                 Token::End => &mut digest,
             };
         }
@@ -146,7 +149,8 @@ fn dependency_order(definitions: &[Definition], formulas: &[Tokens]) -> Result<V
                 Some(&used) if !entered[used] => path.push((used, 0)),
                 Some(&used) if !done[used] => {
                     let cycle = path.iter().map(|step| step.0).skip_while(|&index| index != used);
-                    let names: Vec<_> = cycle.chain([used]).map(|at| definitions[at].name).collect();
+                    let names: Vec<_> =
+                        cycle.chain([used]).map(|at| definitions[at].name).collect();
                     let (name, cycle) = (quote(name), quote(&names.join(" -> ")));
                     let message = format!("{name} is defined in terms of itself: {cycle}");
                     return Err(formulas[current].error(at, message));

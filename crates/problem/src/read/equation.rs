@@ -22,7 +22,9 @@ impl Reader<'_> {
                 let error = entry.place.error("a box has no regions");
                 return Err(error.with_help("use a formula such as \"if(x < 1, 2, 3)\""));
             }
-            if let (Initial::Values(_), Some(initial)) = (&equation.initial, entry.value.get("initial")) {
+            if let (Initial::Values(_), Some(initial)) =
+                (&equation.initial, entry.value.get("initial"))
+            {
                 let message = "is ignored, as `equation.initial` gives the whole state";
                 self.warn(initial, message.into());
             }
@@ -35,7 +37,11 @@ impl Reader<'_> {
                 check_side(entry, &shape.periodic)?;
             }
             let condition = self.condition(&entry.value)?;
-            boundaries.push(Boundary { name: entry.name.clone(), place: entry.place.clone(), condition });
+            boundaries.push(Boundary {
+                name: entry.name.clone(),
+                place: entry.place.clone(),
+                condition,
+            });
         }
         Ok(Pde { mesh, equation, regions, boundaries })
     }
@@ -86,7 +92,10 @@ impl Reader<'_> {
         };
         if !items.iter().any(|item| matches!(item.kind, Kind::List(_))) {
             let entries = self.formulas(value, COEFFICIENT)?.into_iter().map(non_negative);
-            return Ok(Diffusion::Diagonal(entries.collect::<Result<_, _>>()?, value.place.clone()));
+            return Ok(Diffusion::Diagonal(
+                entries.collect::<Result<_, _>>()?,
+                value.place.clone(),
+            ));
         }
         let mut rows = Vec::new();
         for (index, item) in items.iter().enumerate() {

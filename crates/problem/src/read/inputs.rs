@@ -18,7 +18,9 @@ pub(crate) fn named_files(root: &Value) -> Vec<(&str, &Place)> {
     let operators = key("system", "operators").map(Value::items).unwrap_or_default();
     let mut values: Vec<_> = key("mesh", "file").into_iter().collect();
     values.extend(["mass", "input", "output"].iter().filter_map(|name| key("system", name)));
-    values.extend(["equation", "system"].iter().filter_map(|name| initial_file(key(name, "initial")?)));
+    values.extend(
+        ["equation", "system"].iter().filter_map(|name| initial_file(key(name, "initial")?)),
+    );
     values.extend(tables.iter().map(|entry| entry.value.get("file").unwrap_or(&entry.value)));
     values.extend(operators.iter().map(|term| term.get("matrix").unwrap_or(term)));
     let names = values.into_iter().filter_map(|value| match &value.kind {
@@ -91,14 +93,17 @@ impl Reader<'_> {
             file = section.require("file")?;
             options.time = section.optional("time", |value| self.column(value))?;
             options.column = section.optional("column", |value| self.column(value))?;
-            let decimal = section.optional("decimal", |value| choice(value, &[".", ","], |mark| mark))?;
+            let decimal =
+                section.optional("decimal", |value| choice(value, &[".", ","], |mark| mark))?;
             options.decimal = decimal.and_then(|mark| mark.chars().next());
-            outside = section.optional("outside", |value| choice(value, &Outside::ALL, Outside::name))?;
+            outside =
+                section.optional("outside", |value| choice(value, &Outside::ALL, Outside::name))?;
         }
         let (name, bytes) = self.file(file)?;
         let (times, values) = csv::read(name, &bytes, &options)?;
         let outside = outside.unwrap_or_default();
-        self.scope.add_table(Table { name: entry.name.clone(), times, values, outside }, &entry.place)
+        self.scope
+            .add_table(Table { name: entry.name.clone(), times, values, outside }, &entry.place)
     }
 
     fn column<'v>(&mut self, value: &'v Value) -> Result<csv::Column<'v>, Error> {
@@ -111,7 +116,9 @@ impl Reader<'_> {
 
 fn densify(matrix: &Matrix) -> Result<Vec<f64>, Error> {
     let Matrix { rows, columns, .. } = *matrix;
-    let error = |cause| matrix.place.error(format!("{} is {rows} by {columns}, {cause}", quote(&matrix.name)));
+    let error = |cause| {
+        matrix.place.error(format!("{} is {rows} by {columns}, {cause}", quote(&matrix.name)))
+    };
     if rows.min(columns) > 1 {
         return Err(error("but must be a single row or column"));
     }

@@ -18,7 +18,8 @@ impl Reader<'_> {
         };
         let size_place = section.get("refine").filter(|_| refine > 0).unwrap_or(size).place.clone();
         if let Shape::Box(shape) = &shape {
-            let cells: f64 = shape.cells.iter().map(|&n| n as f64 * 2_f64.powi(refine as i32)).product();
+            let cells: f64 =
+                shape.cells.iter().map(|&n| n as f64 * 2_f64.powi(refine as i32)).product();
             if cells > MAX_CELLS as f64 {
                 return Err(size_place.error(format!(
                     "a mesh of {} cells is too large to fit in memory; the limit is {MAX_CELLS}",
@@ -42,9 +43,12 @@ impl Reader<'_> {
         let (sides, counts) = (section.require("box")?, section.require("cells")?);
         let dimension = sides.items().len();
         if !(1..=3).contains(&dimension) {
-            return Err(sides.place.error(format!("needs 1, 2 or 3 side lengths, not {dimension}")));
+            return Err(sides
+                .place
+                .error(format!("needs 1, 2 or 3 side lengths, not {dimension}")));
         }
-        let lengths = sides.items().iter().map(|side| self.positive(side)).collect::<Result<_, _>>()?;
+        let lengths =
+            sides.items().iter().map(|side| self.positive(side)).collect::<Result<_, _>>()?;
         if let Kind::List(counts_by_axis) = &counts.kind {
             check_length(counts_by_axis.len(), "count", dimension, &counts.place)?;
         }

@@ -80,7 +80,10 @@ fn check_stray_parameters(document: &Value) -> Result<(), Error> {
     for entry in flags.filter(|entry| schema::ROOT.iter().all(|key| key.0 != entry.name)) {
         if document.get("parameters").and_then(|all| all.get(&entry.name)).is_some() {
             let meant = quote(&format!("parameters.{}", entry.name));
-            return Err(entry.place.error("unknown key").with_help(format!("did you mean {meant}?")));
+            return Err(entry
+                .place
+                .error("unknown key")
+                .with_help(format!("did you mean {meant}?")));
         }
     }
     Ok(())

@@ -18,13 +18,16 @@ impl Reader<'_> {
         let step = self.positive(asked)?;
         self.grid = TimeGrid::with_step(end, step).ok_or_else(|| {
             let (steps, end) = (show((end / step).ceil()), show(end));
-            asked.place.error(format!("takes {steps} steps to reach {end}; the limit is {MAX_STEPS}"))
+            asked
+                .place
+                .error(format!("takes {steps} steps to reach {end}; the limit is {MAX_STEPS}"))
         })?;
         if (self.grid.step() - step).abs() > 2e-9 * step {
             let [step, end, used] = [step, end, self.grid.step()].map(show);
             self.warn(asked, format!("{step} does not divide {end}, so the step is {used}"));
         }
-        let scheme = section.optional("scheme", |value| choice(value, &Scheme::ALL, Scheme::name))?;
+        let scheme =
+            section.optional("scheme", |value| choice(value, &Scheme::ALL, Scheme::name))?;
         Ok((self.grid, scheme.unwrap_or_default()))
     }
 
@@ -32,7 +35,8 @@ impl Reader<'_> {
         let section = Section::new(value, schema::PARAREAL)?;
         let mut count = |key, range| section.optional(key, |value| self.count(value, range));
         Ok(Parareal {
-            method: section.optional("method", |value| choice(value, &Method::ALL, Method::name))?,
+            method: section
+                .optional("method", |value| choice(value, &Method::ALL, Method::name))?,
             subintervals: count("subintervals", 1..=1_000_000_000)?,
             max_iterations: count("max_iterations", 1..=1_000_000_000)?,
             snapshot_every: count("snapshot_every", 1..=1_000_000_000)?,
@@ -50,13 +54,17 @@ impl Reader<'_> {
     fn discard(&mut self, value: &Value) -> Result<[f64; 3], Error> {
         let (items, mut shares) = (value.items(), [0.0; 3]);
         if !matches!(items.len(), 1 | 3) {
-            return Err(value.place.error(format!("needs one number or three, not {}", items.len())));
+            return Err(value
+                .place
+                .error(format!("needs one number or three, not {}", items.len())));
         }
         for (share, item) in shares.iter_mut().zip(items.iter().cycle()) {
             *share = self.number(item)?;
             if !(0.0..1.0).contains(share) {
                 let found = show(*share);
-                return Err(item.place.error(format!("must be at least 0 and below 1, but is {found}")));
+                return Err(item
+                    .place
+                    .error(format!("must be at least 0 and below 1, but is {found}")));
             }
         }
         Ok(shares)
@@ -108,7 +116,9 @@ impl Reader<'_> {
             let time = self.number(item)?;
             if !(0.0..=grid.end * (1.0 + 1e-9)).contains(&time) {
                 let (time, end) = (show(time), show(grid.end));
-                return Err(item.place.error(format!("{time} lies outside the run, from 0 to {end}")));
+                return Err(item
+                    .place
+                    .error(format!("{time} lies outside the run, from 0 to {end}")));
             }
             let step = grid.steps_in(time).min(grid.steps);
             moved.extend((!grid.divides(time)).then_some((item, time, step)));
@@ -120,7 +130,10 @@ impl Reader<'_> {
                 0 => String::new(),
                 count => format!(" (and so for {count} more)"),
             };
-            self.warn(item, format!("{time} is not a step time, so the field is kept at {used}{others}"));
+            self.warn(
+                item,
+                format!("{time} is not a step time, so the field is kept at {used}{others}"),
+            );
         }
         steps.sort_unstable();
         steps.dedup();

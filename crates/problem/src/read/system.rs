@@ -49,7 +49,10 @@ impl Reader<'_> {
         }
         let section = Section::new(value, schema::OPERATOR)?;
         let factor = section.optional("factor", |value| self.formula(value, &[Variable::T]))?;
-        Ok(Operator { matrix: self.matrix(section.require("matrix")?)?, factor: factor.unwrap_or(one) })
+        Ok(Operator {
+            matrix: self.matrix(section.require("matrix")?)?,
+            factor: factor.unwrap_or(one),
+        })
     }
 
     fn signals(&mut self, value: &Value, columns: usize) -> Result<Vec<Formula>, Error> {
@@ -57,7 +60,8 @@ impl Reader<'_> {
             signals if signals.len() == columns => Ok(signals),
             signals if signals.len() == 1 => Ok(vec![signals[0].clone(); columns]),
             signals => {
-                let (found, columns) = (counted(signals.len(), "signal"), counted(columns, "column"));
+                let (found, columns) =
+                    (counted(signals.len(), "signal"), counted(columns, "column"));
                 Err(value.place.error(format!("has {found}, but `input` has {columns}")))
             }
         }
@@ -87,7 +91,11 @@ fn common_size(squares: &[&Matrix]) -> Result<usize, Error> {
             return Err(matrix.place.error(format!("{}, but must be square", describe(matrix))));
         }
         if matrix.rows != first.rows {
-            return Err(matrix.place.error(format!("{}, but {}", describe(matrix), describe(first))));
+            return Err(matrix.place.error(format!(
+                "{}, but {}",
+                describe(matrix),
+                describe(first)
+            )));
         }
     }
     let entries: usize = squares.iter().map(|matrix| matrix.entries.len()).sum();

@@ -58,7 +58,9 @@ impl<'a> Section<'a> {
     pub fn named(&self, key: &str) -> Result<&'a [Entry], Error> {
         let entries = self.optional(key, Value::entries)?.unwrap_or_default();
         match entries.get(MAX_ITEMS) {
-            Some(entry) => Err(entry.place.error(format!("`{key}` has more than {MAX_ITEMS} entries"))),
+            Some(entry) => {
+                Err(entry.place.error(format!("`{key}` has more than {MAX_ITEMS} entries")))
+            }
             None => Ok(entries),
         }
     }
@@ -98,7 +100,13 @@ pub(super) struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub fn new(bundle: &'a Bundle) -> Self {
         let grid = TimeGrid { end: 1.0, steps: 1 };
-        Self { bundle, scope: Scope::default(), warnings: Vec::new(), grid, matrices: HashMap::new() }
+        Self {
+            bundle,
+            scope: Scope::default(),
+            warnings: Vec::new(),
+            grid,
+            matrices: HashMap::new(),
+        }
     }
 
     fn compile(&mut self, value: &Value, allowed: &[Variable]) -> Result<Formula, Error> {
@@ -116,7 +124,9 @@ impl<'a> Reader<'a> {
             return Err(formula.error(format!("depends on `{variable}`, but {rule}")));
         }
         match formula.as_constant() {
-            Some(value) if !value.is_finite() => Err(formula.error(format!("is not finite: it is {value}"))),
+            Some(value) if !value.is_finite() => {
+                Err(formula.error(format!("is not finite: it is {value}")))
+            }
             _ => Ok(formula),
         }
     }
@@ -170,7 +180,9 @@ impl<'a> Reader<'a> {
     pub fn whole(&mut self, value: &Value) -> Result<f64, Error> {
         let number = self.number(value)?;
         if (number - number.round()).abs() > 1e-12 * number.abs() {
-            return Err(value.place.error(format!("must be a whole number, but is {}", show(number))));
+            return Err(value
+                .place
+                .error(format!("must be a whole number, but is {}", show(number))));
         }
         Ok(number.round())
     }
@@ -197,7 +209,10 @@ fn check_at(formula: &Formula, t: f64) -> Result<(), Error> {
         return Err(formula.error(gap));
     }
     let mut others = Variable::ALL.into_iter().filter(|&variable| variable != Variable::T);
-    if t > 0.0 && !others.any(|other| formula.depends_on(other)) && !formula.eval(&point).is_finite() {
+    if t > 0.0
+        && !others.any(|other| formula.depends_on(other))
+        && !formula.eval(&point).is_finite()
+    {
         return Err(formula.error(format!("is not finite at t = {}", show(t))));
     }
     Ok(())

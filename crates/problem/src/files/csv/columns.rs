@@ -24,7 +24,8 @@ impl<'a> Layout<'a> {
         let Some(first) = data.first() else {
             return Err(Place::file(file.name).error("has no rows of numbers"));
         };
-        let comment = all.comment.as_ref().filter(|row| above.is_empty() && row.width() == first.width());
+        let comment =
+            all.comment.as_ref().filter(|row| above.is_empty() && row.width() == first.width());
         let header = header(above, options).or(comment);
         check_widths(file, header, data, all.separator)?;
 
@@ -43,14 +44,19 @@ impl<'a> Layout<'a> {
             (Some(time), Some(value), _) if time == value => {
                 Err(file.error(at, "`time` and `column` are the same column"))
             }
-            (Some(time), Some(value), _) | (Some(time), None, &[value]) => Ok(Self { data, time, value }),
+            (Some(time), Some(value), _) | (Some(time), None, &[value]) => {
+                Ok(Self { data, time, value })
+            }
             (None, ..) | (.., []) => {
-                let error = file.error(first.offset, "needs two columns of numbers: times and values");
+                let error =
+                    file.error(first.offset, "needs two columns of numbers: times and values");
                 Err(error.with_help("times are plain numbers in the problem's unit, not dates"))
             }
             _ => {
-                let names: Vec<_> = free.iter().take(20).map(|&column| table.name(column)).collect();
-                let error = file.error(at, format!("several columns could be meant: {}", names.join(", ")));
+                let names: Vec<_> =
+                    free.iter().take(20).map(|&column| table.name(column)).collect();
+                let error =
+                    file.error(at, format!("several columns could be meant: {}", names.join(", ")));
                 Err(error.with_help("choose one with { file = ..., column = ... }"))
             }
         }
@@ -74,7 +80,9 @@ fn is_time(heading: &str) -> bool {
 /// Whatever the letter case, and whether or not a unit follows in brackets.
 fn is_named(heading: &str, name: &str) -> bool {
     let bare = heading.split(['(', '[']).next().unwrap_or_default();
-    [heading, bare].iter().any(|heading| heading.trim().to_lowercase() == name.trim().to_lowercase())
+    [heading, bare]
+        .iter()
+        .any(|heading| heading.trim().to_lowercase() == name.trim().to_lowercase())
 }
 
 /// How many of the headings that are looked for a row has.
@@ -100,16 +108,25 @@ fn data_start(rows: &[Row], options: &Options) -> usize {
 
 /// Of titles, headings and units, the row with the most known headings, and then the fullest.
 fn header<'a>(above: &'a [Row], options: &Options) -> Option<&'a Row> {
-    let filled = |row: &Row| row.cells().filter(|cell| !cell.is_empty() && !is_number(cell)).count();
+    let filled =
+        |row: &Row| row.cells().filter(|cell| !cell.is_empty() && !is_number(cell)).count();
     let rows = above.iter().filter(|row| row.width() >= 2);
     rows.rev().max_by_key(|row| (filled(row) >= 2, known_headings(row, options), filled(row)))
 }
 
 /// A row that is too wide has usually been split at a decimal or thousands comma.
-fn check_widths(file: Text, header: Option<&Row>, data: &[Row], separator: Option<u8>) -> Result<(), Error> {
+fn check_widths(
+    file: Text,
+    header: Option<&Row>,
+    data: &[Row],
+    separator: Option<u8>,
+) -> Result<(), Error> {
     let width = header.unwrap_or(&data[0]).width();
-    let Some(row) = data.iter().find(|row| row.cells().skip(width).any(is_number)) else { return Ok(()) };
-    let error = file.error(row.offset, format!("has {} cells, but the table has {width} columns", row.width()));
+    let Some(row) = data.iter().find(|row| row.cells().skip(width).any(is_number)) else {
+        return Ok(());
+    };
+    let error = file
+        .error(row.offset, format!("has {} cells, but the table has {width} columns", row.width()));
     Err(match separator {
         Some(b',') => error.with_help("a number that contains a comma must be in quotes"),
         _ => error,
@@ -142,16 +159,24 @@ impl Headed<'_> {
             Column::Heading(name) => name,
         };
         let columns = |matches: &dyn Fn(&str) -> bool| -> Vec<usize> {
-            self.headings().enumerate().filter(|(_, heading)| matches(heading)).map(|(at, _)| at).collect()
+            self.headings()
+                .enumerate()
+                .filter(|(_, heading)| matches(heading))
+                .map(|(at, _)| at)
+                .collect()
         };
-        match (&columns(&|heading| heading == name)[..], &columns(&|heading| is_named(heading, name))[..]) {
+        match (
+            &columns(&|heading| heading == name)[..],
+            &columns(&|heading| is_named(heading, name))[..],
+        ) {
             (&[column], _) | (_, &[column]) => Ok(column),
             (_, []) => {
                 let error = self.file.error(at, format!("no column is headed {}", quote(name)));
                 Err(error.suggesting(name, self.headings().filter(|heading| !heading.is_empty())))
             }
             _ => {
-                let error = self.file.error(at, format!("several columns are headed {}", quote(name)));
+                let error =
+                    self.file.error(at, format!("several columns are headed {}", quote(name)));
                 Err(error.with_help("choose one by its number"))
             }
         }

@@ -30,7 +30,11 @@ pub(crate) struct Options<'a> {
 }
 
 /// Ascending times that span more than an instant, and their values.
-pub(crate) fn read(name: &str, bytes: &[u8], options: &Options) -> Result<(Vec<f64>, Vec<f64>), Error> {
+pub(crate) fn read(
+    name: &str,
+    bytes: &[u8],
+    options: &Options,
+) -> Result<(Vec<f64>, Vec<f64>), Error> {
     let refuse = |message: &str| Err(Place::file(name).error(message));
     if bytes.len() > MAX_BYTES {
         return refuse(&format!("a table is at most {} MiB", MAX_BYTES >> 20));
@@ -45,7 +49,8 @@ pub(crate) fn read(name: &str, bytes: &[u8], options: &Options) -> Result<(Vec<f
     let file = Text { name, text: &text };
     let rows = Rows::new(file)?;
     let layout = Layout::new(file, &rows, options)?;
-    let decimal = options.decimal.map_or_else(|| decimal_mark(file, &layout, rows.separator), Ok)?;
+    let decimal =
+        options.decimal.map_or_else(|| decimal_mark(file, &layout, rows.separator), Ok)?;
     let (mut times, mut values) = (Vec::new(), Vec::new());
     for row in layout.data {
         times.push(cell(file, row, layout.time, decimal)?);
@@ -56,7 +61,8 @@ pub(crate) fn read(name: &str, bytes: &[u8], options: &Options) -> Result<(Vec<f
     let is_descending = times.is_sorted_by(|a, b| a >= b);
     if let Some(at) = times.windows(2).position(|pair| pair[1] < pair[0] && !is_descending) {
         let (before, time) = (show(times[at]), show(times[at + 1]));
-        let error = file.error(layout.data[at + 1].offset, format!("the time {time} comes after {before}"));
+        let error =
+            file.error(layout.data[at + 1].offset, format!("the time {time} comes after {before}"));
         return Err(error.with_help("sort the rows, or name the column of times with `time`"));
     }
     if first == last || !(last - first).is_finite() {
@@ -76,7 +82,10 @@ fn cell(file: Text, row: &Row, column: usize, decimal: char) -> Result<f64, Erro
         let message = match text {
             "" => format!("column {column} is empty"),
             _ if text.contains(['.', ',']) => {
-                format!("{} in column {column} is not a number with the decimal mark `{decimal}`", quote(text))
+                format!(
+                    "{} in column {column} is not a number with the decimal mark `{decimal}`",
+                    quote(text)
+                )
             }
             _ => format!("{} in column {column} is not a finite number", quote(text)),
         };
@@ -102,7 +111,8 @@ fn decimal_mark(file: Text, layout: &Layout, separator: Option<u8>) -> Result<ch
     }
     match doubtful {
         Some((row, text)) if lead == 0 => {
-            let error = file.error(row.offset, format!("{} could be a decimal or thousands", quote(text)));
+            let error =
+                file.error(row.offset, format!("{} could be a decimal or thousands", quote(text)));
             Err(error.with_help("give the table decimal = \".\" or decimal = \",\""))
         }
         _ => Ok(if lead < 0 { ',' } else { '.' }),

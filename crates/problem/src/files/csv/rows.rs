@@ -29,7 +29,9 @@ impl Row {
 
     /// The number of cells up to the last that holds something.
     pub fn width(&self) -> usize {
-        (0..self.cells.len()).rfind(|&column| !self.cell(column).is_empty()).map_or(0, |last| last + 1)
+        (0..self.cells.len())
+            .rfind(|&column| !self.cell(column).is_empty())
+            .map_or(0, |last| last + 1)
     }
 }
 
@@ -48,12 +50,18 @@ impl Rows {
         // Comments become empty lines of the same length, which keeps the offsets.
         let mut bare = String::with_capacity(file.text.len());
         for line in file.text.split_inclusive('\n') {
-            if is_comment(line) { bare.extend(std::iter::repeat_n('\n', line.len())) } else { bare += line }
+            if is_comment(line) {
+                bare.extend(std::iter::repeat_n('\n', line.len()))
+            } else {
+                bare += line
+            }
         }
         let rows = split(file, &bare, 0, separator)?;
         let above = &file.text[..rows.first().map_or(0, |row| row.offset)];
-        let comment = above.lines().filter_map(|line| line.trim().strip_prefix(['#', '%'])).next_back();
-        let comment = comment.and_then(|line| split(file, line, file.offset(line), separator).ok()?.pop());
+        let comment =
+            above.lines().filter_map(|line| line.trim().strip_prefix(['#', '%'])).next_back();
+        let comment =
+            comment.and_then(|line| split(file, line, file.offset(line), separator).ok()?.pop());
         Ok(Self { separator, rows, comment })
     }
 }
@@ -68,14 +76,20 @@ fn is_comment(line: &str) -> bool {
 
 fn separator(text: &str) -> Option<u8> {
     if let Some(declared) = text.trim_start_matches('"').strip_prefix("sep=") {
-        return declared.bytes().next().filter(u8::is_ascii_punctuation).or(declared.starts_with('\t').then_some(b'\t'));
+        return declared
+            .bytes()
+            .next()
+            .filter(u8::is_ascii_punctuation)
+            .or(declared.starts_with('\t').then_some(b'\t'));
     }
     let has_digit = |line: &&str| line.contains(char::is_numeric);
     let lines = text.lines().rev().filter(|line| !is_comment(line)).filter(has_digit);
     let lines: Vec<_> = lines.take(SAMPLE).collect();
     // A comma comes last because it may be a decimal mark.
     b"\t;|,".iter().copied().find(|&mark| {
-        let has_it = |line: &&&str| line.trim().split('"').step_by(2).any(|part| part.contains(char::from(mark)));
+        let has_it = |line: &&&str| {
+            line.trim().split('"').step_by(2).any(|part| part.contains(char::from(mark)))
+        };
         2 * lines.iter().filter(has_it).count() > lines.len()
     })
 }
