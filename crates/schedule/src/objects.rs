@@ -116,6 +116,12 @@ impl<O> Cached<O> {
         Cached { inner, cache, job: job.into() }
     }
 
+    /// Whether reading an object would be served from the cache.
+    pub fn holds(&self, stored: &Stored) -> bool {
+        let held = lock(&self.cache.held);
+        held.entries.peek(&self.name(&stored.key)).is_some_and(|entry| entry.0 == stored.digest)
+    }
+
     fn name(&self, key: &str) -> Name {
         (self.job.clone(), key.to_owned())
     }
