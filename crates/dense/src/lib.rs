@@ -1,1 +1,10 @@
-//! Dense algebra and sparse LU of parapod, on faer.
+//! Dense algebra and sparse factorisations of parapod, on faer.
+//!
+//! Nothing here is generic, so faer's kernels are compiled once. Everything runs on the calling
+//! thread: callers split work into fixed pieces, which keeps results independent of thread counts.
+
+mod matrix;
+mod sparse;
+
+pub use matrix::{Matrix, View};
+pub use sparse::{Pattern, SparseFactors};

@@ -1,0 +1,124 @@
+//! Time grids and the formulas of one step.
+
+use parapod_system::{Family, System};
+
+use crate::vector;
+
+/// Equal steps from time zero.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Clock {
+    /// The final time.
+    pub end: f64,
+    /// The number of steps.
+    pub steps: usize,
+}
+
+impl Clock {
+    /// The length of a step.
+    pub fn step(&self) -> f64 {
+        self.end / self.steps as f64
+    }
+
+    /// The time after `step` steps.
+    pub fn time(&self, step: usize) -> f64 {
+        if step == self.steps { self.end } else { self.end * step as f64 / self.steps as f64 }
+    }
+}
+
+/// A time discretisation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scheme {
+    /// First order, and damps everything.
+    ImplicitEuler,
+    /// The trapezoidal rule.
+    CrankNicolson,
+    /// Two-step backward differences, started by one implicit Euler step.
+    Bdf2,
+}
+
+impl Scheme {
+    /// The vectors that make up a state: BDF2 carries the previous one along.
+    pub fn levels(self) -> usize {
+        if self == Self::Bdf2 { 2 } else { 1 }
+    }
+}
+
+/// With `g(t, x) = K(t) x + N(t, x) - load(t)` and `y = M x + lift`, a step solves
+///
+/// `y(new) + implicit g(new) = past[0] y(old) + past[1] y(older) - explicit g(old)`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Formula {
+    pub new: f64,
+    pub old: f64,
+    pub older: f64,
+    pub implicit: f64,
+    pub explicit: f64,
+    pub past: [f64; 2],
+}
+
+impl Formula {
+    pub fn new(scheme: Scheme, clock: Clock, from: usize, to: usize, has_older: bool) -> Self {
+        let step = clock.step() * (to - from) as f64;
+        let (implicit, explicit, past) = match scheme {
+            Scheme::CrankNicolson => (step / 2.0, step / 2.0, [1.0, 0.0]),
+            Scheme::Bdf2 if has_older => (step * 2.0 / 3.0, 0.0, [4.0 / 3.0, 1.0 - 4.0 / 3.0]),
+            _ => (step, 0.0, [1.0, 0.0]),
+        };
+        let [new, old, older] = [to, from, from.saturating_sub(1)].map(|step| clock.time(step));
+        Self { new, old, older, implicit, explicit, past }
+    }
+}
+
+/// The part of a step's right-hand side that does not depend on the state, as a weighted sum of
+/// vectors.
+pub(crate) struct Forcing<'a> {
+    families: Vec<&'a Family>,
+    parts: Vec<&'a [f64]>,
+    weights: Vec<f64>,
+    scratch: Vec<f64>,
+    /// What does not separate; both are empty if everything does.
+    remainder: Vec<f64>,
+    sample: Vec<f64>,
+}
+
+impl<'a> Forcing<'a> {
+    pub fn new(system: &'a System, forced: bool) -> Self {
+        let families = if forced { vec![&system.load, &system.lift] } else { Vec::new() };
+        let parts: Vec<_> = families.iter().flat_map(|family| family.parts()).collect();
+        let separates = families.iter().all(|family| family.remainder.is_none());
+        let remainder = vec![0.0; if separates { 0 } else { system.unknowns() }];
+        let weights = vec![0.0; parts.len()];
+        let (scratch, sample) = (weights.clone(), remainder.clone());
+        Self { families, parts, weights, scratch, remainder, sample }
+    }
+
+    pub fn update(&mut self, formula: &Formula) {
+        let Formula { new, old, older, implicit, explicit, past } = *formula;
+        let load = [(new, implicit), (old, explicit), (older, 0.0)];
+        let lift = [(new, -1.0), (old, past[0]), (older, past[1])];
+        self.weights.fill(0.0);
+        self.remainder.fill(0.0);
+        let mut start = 0;
+        for (family, samples) in self.families.iter().zip([load, lift]) {
+            let scratch = &mut self.scratch[..family.parts().count()];
+            for (time, factor) in samples.into_iter().filter(|sample| sample.1 != 0.0) {
+                family.part_weights(time, scratch);
+                vector::add_scaled(&mut self.weights[start..], factor, scratch);
+                if let Some(remainder) = &family.remainder {
+                    self.sample.fill(0.0);
+                    remainder(time, &mut self.sample);
+                    vector::add_scaled(&mut self.remainder, factor, &self.sample);
+                }
+            }
+            start += scratch.len();
+        }
+    }
+
+    #[inline(always)]
+    pub fn terms(&self) -> impl Iterator<Item = (f64, &[f64])> {
+        let terms = self.weights.iter().copied().zip(self.parts.iter().copied());
+        terms
+            .chain([(1.0, self.remainder.as_slice())])
+            .filter(|(weight, values)| *weight != 0.0 && !values.is_empty())
+    }
+}

@@ -1,0 +1,200 @@
+//! Matrices in compressed rows, as they are assembled.
+
+use parapod_dense::{Pattern, SparseFactors};
+use parapod_system::Csr;
+
+use crate::{parallel, vector};
+
+/// Values on the pattern of an assembled matrix.
+#[derive(Clone, Copy)]
+pub struct Sparse<'a> {
+    pub(crate) pattern: Pattern<'a>,
+    pub(crate) values: &'a [f64],
+}
+
+impl<'a> From<&'a Csr> for Sparse<'a> {
+    fn from(matrix: &'a Csr) -> Self {
+        Self::on(matrix, matrix.values())
+    }
+}
+
+impl<'a> Sparse<'a> {
+    /// Other values on the pattern of `matrix`.
+    pub fn on(matrix: &'a Csr, values: &'a [f64]) -> Self {
+        let pattern = Pattern { offsets: matrix.row_offsets(), columns: matrix.col_indices() };
+        Self { pattern, values }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.pattern.offsets.len() - 1
+    }
+
+    /// The columns and values of one row.
+    #[inline(always)]
+    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+        let range = self.pattern.offsets[row]..self.pattern.offsets[row + 1];
+        self.pattern.columns[range.clone()].iter().copied().zip(self.values[range].iter().copied())
+    }
+
+    /// Calls `write(row, entry)` for every entry of `out`, in parallel.
+    pub(crate) fn for_rows(out: &mut [f64], write: impl Fn(usize, &mut f64) + Sync) {
+        const PIECE: usize = 4096;
+        parallel::for_pieces(out, PIECE, |index, piece| {
+            piece.iter_mut().zip(index * PIECE..).for_each(|(entry, row)| write(row, entry));
+        });
+    }
+
+    /// Overwrites `out` with `self * x`.
+    pub fn apply(&self, x: &[f64], out: &mut [f64]) {
+        Self::for_rows(out, |row, out| *out = self.row(row).map(|(j, a)| a * x[j]).sum());
+    }
+
+    /// `self * x`.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.rows()];
+        self.apply(x, &mut out);
+        out
+    }
+
+    /// `self' * x`, for a matrix with `columns` columns.
+    pub fn transposed_times(&self, x: &[f64], columns: usize) -> Vec<f64> {
+        let mut out = vec![0.0; columns];
+        for (row, &weight) in x.iter().enumerate() {
+            self.row(row).for_each(|(j, a)| out[j] += a * weight);
+        }
+        out
+    }
+
+    /// `sqrt(x' self x)` over the first `rows` entries of `x`, without overflow or underflow.
+    pub fn norm(&self, x: &[f64]) -> f64 {
+        let x = &x[..self.rows()];
+        let scale = vector::largest(x);
+        if scale == 0.0 || !scale.is_finite() {
+            return scale;
+        }
+        let unit: Vec<f64> = x.iter().map(|value| value / scale).collect();
+        scale * vector::dot(&unit, &self.times(&unit)).max(0.0).sqrt()
+    }
+
+    /// The entry in a row and column.
+    pub(crate) fn entry(&self, row: usize, column: usize) -> f64 {
+        position(self.pattern, row, column).map_or(0.0, |at| self.values[at])
+    }
+
+    /// Whether the matrix equals its transpose up to round-off.
+    pub(crate) fn is_symmetric(&self) -> bool {
+        (0..self.rows()).all(|i| {
+            let margin = 1e-14 * self.entry(i, i).abs();
+            self.row(i).all(|(j, a)| (a - self.entry(j, i)).abs() <= margin)
+        })
+    }
+
+    /// Whether a symmetric matrix with a positive diagonal is positive definite. Conjugate
+    /// gradients usually tell, which spares a large matrix its factorisation.
+    pub fn is_positive_definite(&self) -> bool {
+        let right: Vec<f64> =
+            (0..self.rows()).map(|i| vector::noise(i) * self.entry(i, i).sqrt()).collect();
+        self.conjugate_gradients(&right, 1e-12).1
+            || SparseFactors::cholesky(self.pattern, self.values).is_some()
+    }
+
+    /// Whether every row sums to zero, up to round-off.
+    pub fn annihilates_constants(&self) -> bool {
+        (0..self.rows()).all(|row| {
+            let (sum, size) = self.row_sums(row);
+            sum.abs() <= 1e-13 * size
+        })
+    }
+
+    /// The sum of a row, and the sum of its magnitudes.
+    pub(crate) fn row_sums(&self, row: usize) -> (f64, f64) {
+        self.row(row).fold((0.0, 0.0), |sums, (_, a)| (sums.0 + a, sums.1 + a.abs()))
+    }
+
+    /// The largest ratio of a row's magnitude to the diagonal of `mass`.
+    pub fn stiffness(&self, mass: Sparse<'_>) -> f64 {
+        (0..self.rows()).map(|i| self.row_sums(i).1 / mass.entry(i, i)).fold(0.0, f64::max)
+    }
+
+    /// The values of `(self + self') / 2`.
+    pub fn symmetric_part(&self) -> Vec<f64> {
+        let row = |i| self.row(i).map(move |(j, a)| (a + self.entry(j, i)) / 2.0);
+        (0..self.rows()).flat_map(row).collect()
+    }
+
+    /// Whether `other` differs by at most `share` of the magnitude of each row.
+    pub fn is_close_to(&self, other: &[f64], share: f64) -> bool {
+        let other = Sparse { values: other, ..*self };
+        (0..self.rows()).all(|i| {
+            let distance: f64 = self.row(i).zip(other.row(i)).map(|(a, b)| (a.1 - b.1).abs()).sum();
+            distance <= share * self.row_sums(i).1
+        })
+    }
+
+    /// The smallest eigenvalue of a symmetric matrix against `mass`, on the vectors that `project`
+    /// leaves, by inverse iteration. `None` if one lies below `-shift`.
+    pub fn lowest_eigenvalue(
+        &self,
+        mass: Sparse<'_>,
+        shift: f64,
+        project: impl Fn(&mut [f64]),
+    ) -> Option<f64> {
+        let shifted: Vec<f64> =
+            self.values.iter().zip(mass.values).map(|(a, m)| a + shift * m).collect();
+        let factors = SparseFactors::cholesky(self.pattern, &shifted)?;
+        let mut x: Vec<f64> = (0..self.rows()).map(|i| vector::noise(i) + 0.1).collect();
+        let mut scratch = Vec::new();
+        for _ in 0..20 {
+            x = mass.times(&x);
+            factors.solve(&mut x, &mut scratch);
+            project(&mut x);
+            let length = mass.norm(&x);
+            x.iter_mut().for_each(|value| *value /= length);
+        }
+        Some(vector::dot(&x, &self.times(&x))).filter(|value| value.is_finite())
+    }
+
+    /// Solves with a mass matrix by conjugate gradients, to a relative `tolerance`.
+    pub fn solve_mass(&self, right: &[f64], tolerance: f64) -> Vec<f64> {
+        self.conjugate_gradients(right, tolerance).0
+    }
+
+    /// Also says whether it converged without meeting a direction of negative curvature.
+    fn conjugate_gradients(&self, right: &[f64], tolerance: f64) -> (Vec<f64>, bool) {
+        let mut x = vec![0.0; right.len()];
+        let scale = vector::largest(right);
+        if scale == 0.0 {
+            return (x, true);
+        }
+        let diagonal: Vec<f64> = (0..self.rows()).map(|i| self.entry(i, i)).collect();
+        let mut residual: Vec<f64> = right.iter().map(|value| value / scale).collect();
+        let (mut direction, mut image, mut scaled) = (x.clone(), x.clone(), x.clone());
+        let (mut previous, mut target) = (f64::INFINITY, None);
+        for _ in 0..500 {
+            scaled.iter_mut().zip(&residual).zip(&diagonal).for_each(|((z, r), d)| *z = r / d);
+            let square = vector::dot(&scaled, &residual);
+            if square <= *target.get_or_insert(square * tolerance * tolerance) {
+                return (x, true);
+            }
+            direction.iter_mut().zip(&scaled).for_each(|(p, z)| *p = z + square / previous * *p);
+            self.apply(&direction, &mut image);
+            let length = square / vector::dot(&direction, &image);
+            vector::add_scaled(&mut x, length * scale, &direction);
+            vector::add_scaled(&mut residual, -length, &image);
+            if !(length > 0.0 && length.is_finite()) {
+                break;
+            }
+            previous = square;
+        }
+        (x, false)
+    }
+}
+
+/// Where an entry is stored.
+#[inline]
+pub(crate) fn position(pattern: Pattern<'_>, row: usize, column: usize) -> Option<usize> {
+    let start = pattern.offsets[row];
+    let columns = &pattern.columns[start..pattern.offsets[row + 1]];
+    columns.binary_search(&column).ok().map(|at| start + at)
+}
