@@ -197,6 +197,12 @@ impl Formula {
         Self::constant(1.0).fold(Binary::Multiply, factors)
     }
 
+    /// The operands of the outermost operation; none for a number or a variable.
+    pub fn operands(&self) -> Vec<Self> {
+        let part = |id| Self::build(&self.place, |graph| (graph.import(&self.program, None), id).1);
+        self.program.nodes[self.program.nodes.len() - 1].operands().map(part).collect()
+    }
+
     /// The square root.
     pub fn sqrt(&self) -> Self {
         self.map(Unary::Sqrt)
