@@ -1,1 +1,206 @@
-//! Meshes and P1 finite elements of parapod.
+//! Meshes and P1 finite elements: turns a [`Problem`] into a [`System`].
+//!
+//! A *point* is a corner of a cell. A *node* is a point together with its periodic twins. The
+//! *unknowns* are the nodes whose value no boundary condition prescribes.
+
+mod domain;
+mod element;
+mod equation;
+mod field;
+mod form;
+mod geometry;
+mod gmsh;
+mod graph;
+mod hierarchy;
+mod lattice;
+mod layout;
+mod level;
+mod matrices;
+mod mesh;
+mod moments;
+mod nonlinear;
+mod numbering;
+mod observer;
+mod space;
+mod streamline;
+mod time;
+mod unfolded;
+mod validate;
+
+use std::sync::Arc;
+
+use bytesize::ByteSize;
+use parapod_problem::{Error, Model, Place, Problem};
+use parapod_system::{Csr, System};
+
+use crate::field::Field;
+use crate::matrices::Matrices;
+pub use crate::unfolded::Unfolded;
+
+/// The extent of one level, known without assembling it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Size {
+    /// The length of a state.
+    pub unknowns: usize,
+    /// The length of a row of nodal values.
+    pub nodes: usize,
+    /// Simplices; 0 for a matrix system.
+    pub cells: usize,
+    /// Entries in the pattern of the matrices.
+    pub nonzeros: usize,
+    /// 1, 2 or 3; 0 for a matrix system.
+    pub dimension: usize,
+    /// Whether the mesh is a generated box.
+    pub is_box: bool,
+    /// About how much memory the assembled system takes.
+    pub bytes: u64,
+}
+
+/// The positions of the nodes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Nodes {
+    /// Coordinates for each node.
+    pub dimension: usize,
+    /// Node by node.
+    pub coordinates: Vec<f64>,
+}
+
+enum Kind {
+    Field(Box<Field>),
+    Matrices(Matrices),
+}
+
+/// A validated problem on its meshes, ready to be assembled. Level 0 is the full mesh, and each
+/// further level is about half as fine. Methods panic for a level that does not exist.
+pub struct Discretisation {
+    problem: Arc<Problem>,
+    kind: Kind,
+}
+
+impl Discretisation {
+    /// Reads the mesh and checks the formulas on samples of it. A mesh whose system cannot fit in
+    /// `memory` bytes is refused before it is built.
+    pub fn new(problem: Arc<Problem>, memory: u64) -> Result<Self, Error> {
+        let kind = match &problem.model {
+            Model::Pde(pde) => Kind::Field(Box::new(Field::new(&problem, pde, memory)?)),
+            Model::System(system) => {
+                Kind::Matrices(Matrices::new(system, problem.time, &size_place(&problem), memory)?)
+            }
+        };
+        Ok(Self { problem, kind })
+    }
+
+    fn field(&self) -> Option<&Field> {
+        match &self.kind {
+            Kind::Field(field) => Some(field),
+            Kind::Matrices(_) => None,
+        }
+    }
+
+    /// What may make the solution inaccurate, each with its place.
+    pub fn warnings(&self) -> &[String] {
+        self.field().map_or(&[], |field| &field.warnings)
+    }
+
+    /// Whether the system has a nonlinear part.
+    pub fn is_nonlinear(&self) -> bool {
+        self.field().is_some_and(Field::is_nonlinear)
+    }
+
+    /// The number of meshes; 1 for a matrix system.
+    pub fn levels(&self) -> usize {
+        self.field().map_or(1, |field| field.levels.len())
+    }
+
+    /// The extent of a level.
+    pub fn size(&self, level: usize) -> Size {
+        match &self.kind {
+            Kind::Field(field) => field.size(level),
+            Kind::Matrices(matrices) => matrices.size(),
+        }
+    }
+
+    /// Assembles a level on the current rayon pool; the result is the same to the last bit for any
+    /// number of threads. Only level 0 has an observer. Fails for a formula that is bad somewhere
+    /// between the samples of [`Self::new`].
+    pub fn assemble(&self, level: usize) -> Result<System, Error> {
+        match (&self.kind, &self.problem.model) {
+            (Kind::Field(field), Model::Pde(pde)) => field.assemble(&self.problem, pde, level),
+            (Kind::Matrices(matrices), Model::System(system)) => Ok(matrices.assemble(system)),
+            _ => unreachable!("the kind follows the model"),
+        }
+    }
+
+    /// Interpolation from the unknowns of `level + 1` to those of `level`, with prescribed values
+    /// taken as zero.
+    pub fn prolongation(&self, level: usize) -> Csr {
+        self.field().expect("a matrix system has one level").prolongation(level)
+    }
+
+    /// The nodes of the full mesh; `None` for a matrix system.
+    pub fn nodes(&self) -> Option<Nodes> {
+        let geometry = &self.field()?.levels[0].geometry;
+        let dimension = geometry.dimension();
+        let positions = (0..geometry.node_count()).map(|node| geometry.node_position(node));
+        Some(Nodes {
+            dimension,
+            coordinates: positions.flat_map(|at| at.into_iter().take(dimension)).collect(),
+        })
+    }
+
+    /// The value at each of [`Self::nodes`], given the unknowns of level 0 at time `t`.
+    pub fn nodal_values(&self, t: f64, unknowns: &[f64]) -> Vec<f64> {
+        self.field().map_or_else(|| unknowns.to_vec(), |field| field.nodal_values(t, unknowns))
+    }
+
+    /// The full mesh for a viewer; `None` for a matrix system.
+    pub fn unfolded(&self) -> Option<Unfolded<'_>> {
+        Some(Unfolded(&self.field()?.levels[0].geometry))
+    }
+
+    /// The observer's names: integrals and then probes, or `y1`, `y2` and so on.
+    pub fn observed_names(&self) -> Vec<String> {
+        match &self.problem.model {
+            Model::Pde(_) => field::names(&self.problem),
+            Model::System(system) => matrices::names(system),
+        }
+    }
+
+    /// Where the size of the problem is set.
+    pub fn place(&self) -> Place {
+        size_place(&self.problem)
+    }
+}
+
+fn size_place(problem: &Problem) -> Place {
+    problem.pde().map_or_else(|| problem.place("system"), |pde| pde.mesh.size_place.clone())
+}
+
+/// The memory of a system with so many operator arrays and vectors, beside its mass matrix, its
+/// initial state and the pattern that assembly works on.
+fn system_bytes(unknowns: usize, nonzeros: usize, (operators, vectors): (usize, usize)) -> u64 {
+    nonzeros as u64 * (20 + 8 * operators as u64) + unknowns as u64 * (24 + 8 * vectors as u64)
+}
+
+/// Refuses `count` things that cannot be numbered in 32 bits, or whose `bytes` exceed `memory`.
+fn require_room(
+    place: &Place,
+    count: f64,
+    things: &str,
+    bytes: f64,
+    memory: u64,
+) -> Result<(), Error> {
+    const MOST: u32 = 1 << 31;
+    let count_text = validate::short(count);
+    if bytes > memory as f64 {
+        let (needed, available) = (ByteSize(bytes as u64), ByteSize(memory));
+        let message = format!(
+            "{count_text} {things} need at least {needed} of memory, but there is {available}"
+        );
+        return Err(place.error(message).with_help("use a smaller problem or more memory"));
+    }
+    if count > f64::from(MOST) {
+        return Err(place.error(format!("{count_text} {things} are more than the limit of {MOST}")));
+    }
+    Ok(())
+}

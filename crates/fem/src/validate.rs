@@ -1,0 +1,232 @@
+//! Checks of formulas: finite values, diffusion that is not negative, and the Péclet number.
+
+use parapod_problem::{
+    Batch, Condition, Diffusion, Error, Formula, Pde, Point as Arguments, Scratch, TimeGrid,
+    Values, Variable,
+};
+
+use crate::domain::{Domain, shared_or_own};
+use crate::form::{Coefficient, Role};
+use crate::geometry::Point;
+use crate::layout::Layout;
+use crate::level::Sites;
+use crate::space::with_workspace;
+use crate::streamline::Flow;
+use crate::time::{sample_times, scan};
+
+/// Step times at which a few positions are checked; all of them, up to this many.
+const MOST_STEPS: usize = 1 << 18;
+
+/// ` at x = 1, t = 2`, for the variables that some formulas use.
+fn whereabouts(formulas: &[&Formula], at: &Arguments) -> String {
+    let used =
+        Variable::ALL.into_iter().filter(|&name| formulas.iter().any(|f| f.depends_on(name)));
+    let values: Vec<String> =
+        used.map(|name| format!("{name} = {}", short(at.0[name as usize]))).collect();
+    if values.is_empty() { String::new() } else { format!(" at {}", values.join(", ")) }
+}
+
+/// A number with at most six digits.
+pub(crate) fn short(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    match rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
+        true => format!("{rounded}"),
+        false => format!("{rounded:e}"),
+    }
+}
+
+pub(crate) fn finite_at(formula: &Formula, at: &Arguments) -> Result<(), Error> {
+    match formula.eval(at).is_finite() {
+        true => Ok(()),
+        false => Err(formula.error(format!("is not finite{}", whereabouts(&[formula], at)))),
+    }
+}
+
+/// The variables at one of the `len` points of a batch.
+fn arguments(batch: &Batch, len: usize, index: usize) -> Arguments {
+    let (mut scratch, mut values) = (Scratch::default(), vec![0.0; len]);
+    Arguments(Variable::ALL.map(|name| {
+        Formula::variable(name).eval_into(batch, &mut scratch, &mut values);
+        values[index]
+    }))
+}
+
+/// Whether the symmetric part of a matrix has no eigenvalue below zero, up to rounding.
+fn is_semidefinite(matrix: [Point; 3]) -> bool {
+    // Scaling to a unit diagonal makes the test blind to units and to anisotropy.
+    let roots = [0, 1, 2].map(|i| matrix[i][i].sqrt());
+    let [a, b, c] = [(0, 1), (0, 2), (1, 2)].map(|(i, j)| match matrix[i][j] + matrix[j][i] {
+        0.0 => 0.0,
+        sum => 0.5 * sum / (roots[i] * roots[j]),
+    });
+    let minors =
+        [1.0 - a * a, 1.0 - b * b, 1.0 - c * c, 1.0 + 2.0 * a * b * c - a * a - b * b - c * c];
+    !roots.iter().any(|root| root.is_nan()) && minors.iter().all(|&minor| minor >= -1e-12)
+}
+
+/// The formulas of one domain, as the user wrote them.
+pub(crate) struct Rules<'a> {
+    formulas: Vec<&'a Formula>,
+    diffusion: Option<&'a Diffusion>,
+    initial: Option<&'a Formula>,
+    coefficients: &'a [Coefficient],
+    scratch: Scratch,
+}
+
+impl<'a> Rules<'a> {
+    pub fn new(
+        pde: &'a Pde,
+        layout: &Layout,
+        domain: usize,
+        coefficients: &'a [Coefficient],
+    ) -> Self {
+        let boundary =
+            domain.checked_sub(layout.zones.len()).map(|at| &pde.boundaries[at].condition);
+        let formulas = match boundary {
+            None => coefficients.iter().map(|each| &each.formula).collect(),
+            Some(Condition::Value(formula) | Condition::Flux(formula)) => vec![formula],
+            Some(Condition::Transfer { transfer, ambient }) => vec![transfer, ambient],
+        };
+        let diffusion = boundary.is_none().then(|| layout.diffusion(pde, domain));
+        let initial = boundary.is_none().then(|| layout.initial(pde, domain)).flatten();
+        Self { formulas, diffusion, initial, coefficients, scratch: Scratch::default() }
+    }
+
+    /// Checks the formulas that `wanted` picks on a batch of `len` points.
+    fn check(
+        &mut self,
+        batch: &Batch,
+        len: usize,
+        wanted: impl Fn(&Formula) -> bool,
+    ) -> Result<(), Error> {
+        let mut values = vec![0.0; len];
+        for formula in self.formulas.iter().filter(|formula| wanted(formula)) {
+            formula.eval_into(batch, &mut self.scratch, &mut values);
+            if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+                finite_at(formula, &arguments(batch, len, index))?;
+            }
+        }
+        let Some(diffusion) = self.diffusion else { return Ok(()) };
+        let entries = diffusion.formulas();
+        let is_unknown = |entry: &&Formula| entry.depends_on(Variable::U) && !wanted(entry);
+        if !entries.iter().any(|entry| wanted(entry)) || entries.iter().any(is_unknown) {
+            return Ok(());
+        }
+        let mut flows = vec![Flow::default(); len];
+        let is_diffusion = |role| matches!(role, Role::Diffusion | Role::Tensor(..));
+        for each in self.coefficients.iter().filter(|each| is_diffusion(each.role)) {
+            each.formula.eval_into(batch, &mut self.scratch, &mut values);
+            // `sin(x)` on a box of length `pi` may come out a hair below zero at its end.
+            let noise = 1e-14 * values.iter().fold(0.0_f64, |most, value| most.max(*value));
+            for (flow, &value) in flows.iter_mut().zip(&values) {
+                flow.set(each.role, if (-noise..0.0).contains(&value) { 0.0 } else { value });
+            }
+        }
+        let Some(index) = flows.iter().position(|flow| !is_semidefinite(flow.diffusion)) else {
+            return Ok(());
+        };
+        let fault = match diffusion {
+            Diffusion::Tensor(..) => "is not positive semi-definite",
+            _ => "is negative",
+        };
+        let at = whereabouts(&entries, &arguments(batch, len, index));
+        let error = diffusion.place().error(format!("{fault}{at}"));
+        Err(error.with_help("with negative diffusion the equation has no stable solution"))
+    }
+
+    /// Checks all sites at some times, and some sites at all times. Formulas in `u` are checked
+    /// for the initial state.
+    pub fn check_sites(&mut self, sites: &[Point], grid: TimeGrid) -> Result<(), Error> {
+        if sites.is_empty() {
+            return Ok(());
+        }
+        let axes = [0, 1, 2].map(|axis| sites.iter().map(|site| site[axis]).collect::<Vec<f64>>());
+        let everywhere = (Variable::SPACE.into_iter().zip(&axes))
+            .fold(Batch::new(1, sites.len()), |batch, (name, at)| {
+                batch.with(name, Values::Row(at))
+            });
+        let mut start = vec![0.0; sites.len()];
+        if let Some(initial) = self.initial {
+            sites.iter().try_for_each(|site| finite_at(initial, &Arguments::at(site, 0.0)))?;
+            initial.eval_into(&everywhere, &mut self.scratch, &mut start);
+        }
+        let knows_u = self.initial.is_some();
+        let at_start = everywhere.with(Variable::U, Values::Row(&start));
+        self.check(&at_start, sites.len(), |formula| knows_u || !formula.depends_on(Variable::U))?;
+
+        let varies =
+            |formula: &Formula| formula.depends_on(Variable::T) && !formula.depends_on(Variable::U);
+        if !self.formulas.iter().any(|formula| varies(formula)) {
+            return Ok(());
+        }
+        for t in sample_times(grid, 12) {
+            self.check(&everywhere.with(Variable::T, Values::Scalar(t)), sites.len(), varies)?;
+        }
+        let site = sites[sites.len() * 5 / 8];
+        scan(grid, grid.steps / MOST_STEPS + 1, |batch, times| {
+            let batch = (Variable::SPACE.into_iter().zip(site))
+                .fold(*batch, |batch, (name, at)| batch.with(name, Values::Scalar(at)));
+            self.check(&batch, times.len(), varies)
+        })
+    }
+
+    /// Checks every quadrature point at some times: all formulas without `u` if `thorough`, and
+    /// otherwise only a diffusion that varies in space.
+    pub fn check_mesh(
+        &mut self,
+        domain: &Domain,
+        grid: TimeGrid,
+        thorough: bool,
+    ) -> Result<(), Error> {
+        let entries = self.diffusion.map(Diffusion::formulas).unwrap_or_default();
+        let wanted = |formula: &Formula| {
+            !formula.depends_on(Variable::U)
+                && (thorough || formula.depends_on_space() && entries.contains(&formula))
+        };
+        let picked = || self.formulas.iter().filter(|formula| wanted(formula));
+        let times = match (picked().next(), picked().any(|formula| formula.depends_on(Variable::T)))
+        {
+            (None, _) => Vec::new(),
+            (_, false) => vec![0.0],
+            (_, true) => sample_times(grid, 3),
+        };
+        let mut verdict = Ok(());
+        with_workspace(|buffers, _| {
+            for &t in &times {
+                domain.visit(None, true, buffers, &mut |block| {
+                    for q in 0..block.rule.points {
+                        if verdict.is_ok() {
+                            verdict = self.check(&block.batch(q, t), block.len(), wanted);
+                        }
+                    }
+                });
+            }
+        });
+        verdict
+    }
+
+    /// The largest cell Péclet number at the sites, or zero if it stays below one.
+    pub fn peclet(&self, sites: &Sites, grid: TimeGrid) -> f64 {
+        let roles = self
+            .coefficients
+            .iter()
+            .filter(|each| !matches!(each.role, Role::Reaction | Role::Source));
+        let needs_u = roles.clone().any(Coefficient::is_nonlinear);
+        if !roles.clone().any(|each| matches!(each.role, Role::Velocity(_)))
+            || needs_u && self.initial.is_none()
+        {
+            return 0.0;
+        }
+        let mut largest = 0.0_f64;
+        for (skipped, t) in sample_times(grid, 7).into_iter().enumerate() {
+            for (index, site) in sites.positions.iter().enumerate().skip(skipped % 3).step_by(3) {
+                let u = self.initial.map_or(0.0, |initial| initial.eval(&Arguments::at(site, 0.0)));
+                let (at, mut flow) = (Arguments::at(site, t).with(Variable::U, u), Flow::default());
+                roles.clone().for_each(|each| flow.set(each.role, each.formula.eval(&at)));
+                largest =
+                    largest.max(flow.peclet(shared_or_own(&sites.shapes, index)).unwrap_or(0.0));
+            }
+        }
+        largest
+    }
+}

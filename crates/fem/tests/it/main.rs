@@ -1,0 +1,11 @@
+//! Tests of meshes and assembly through the public interface.
+
+mod boxes;
+mod gmsh;
+mod matrices;
+mod nonlinear;
+mod public_data;
+mod separation;
+mod support;
+mod validation;
+mod writer;
