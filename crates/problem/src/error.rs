@@ -265,7 +265,8 @@ pub(crate) fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> O
     let scored = known.filter_map(|candidate| {
         let lower = shorten(candidate).to_lowercase();
         let distance = strsim::osa_distance(&name, &lower);
-        let (shorter, longer) = (name.len().min(lower.len()), name.len().max(lower.len()));
+        let lengths = [name.chars().count(), lower.chars().count()];
+        let (shorter, longer) = (lengths[0].min(lengths[1]), lengths[0].max(lengths[1]));
         let is_part = shorter >= 3 && (lower.starts_with(&name) || name.starts_with(&lower));
         (3 * distance <= longer || is_part).then_some((distance, candidate))
     });

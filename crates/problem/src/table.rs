@@ -69,8 +69,10 @@ impl Table {
         let (from, to) = (self.values[right - 1], self.values[right]);
         match (slope, width > 0.0) {
             _ if at.is_nan() => at,
-            (false, true) => from + (to - from) * ((at - self.times[right - 1]) / width),
-            (false, false) => to,
+            (false, true) if at < last => {
+                from + (to - from) * ((at - self.times[right - 1]) / width)
+            }
+            (false, _) => to,
             (true, true) => (to - from) / width,
             (true, false) => 0.0,
         }

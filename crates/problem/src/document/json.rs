@@ -18,7 +18,7 @@ pub(super) fn parse(source: &Arc<Source>) -> Result<Kind, Error> {
         let cause = message.split(" at line ").next().unwrap_or_default();
         return Err(Place::new(source, at..at).error(format!("invalid JSON: {cause}")));
     }
-    Walker { source, at: 0 }.required("", 0).map(|root| root.kind)
+    Walker { source, at: 0 }.value("", 0).map(|root| root.kind)
 }
 
 /// A position in valid JSON.
@@ -41,7 +41,7 @@ impl Walker<'_> {
         found
     }
 
-    fn required(&mut self, key: &str, depth: usize) -> Result<Value, Error> {
+    fn value(&mut self, key: &str, depth: usize) -> Result<Value, Error> {
         self.skip_separators();
         let (source, start) = (self.source, self.at);
         let place = |end| Place::new(source, start..end).with_key(key);
@@ -51,7 +51,7 @@ impl Walker<'_> {
         } else if self.eat("[") {
             let mut items = Vec::new();
             while !self.eat("]") {
-                items.push(self.required(&format!("{key}[{}]", items.len()), depth + 1)?);
+                items.push(self.value(&format!("{key}[{}]", items.len()), depth + 1)?);
             }
             Kind::List(items)
         } else {
@@ -70,20 +70,17 @@ impl Walker<'_> {
         Ok(Value { kind, place: place(self.at) })
     }
 
-    /// A key whose value is null counts as left out.
     fn object(&mut self, key: &str, depth: usize) -> Result<Kind, Error> {
         let (mut entries, mut names) = (Vec::new(), HashSet::new());
         while !self.eat("}") {
-            let spelt = self.required(key, depth)?;
+            let spelt = self.value(key, depth)?;
             let name = spelt.text("a key")?.to_owned();
             let key = join(key, &name);
             let place = spelt.place.with_key(&key);
             if !names.insert(name.clone()) {
                 return Err(place.error("duplicate key"));
             }
-            if !self.eat("null") {
-                entries.push(Entry { name, place, value: self.required(&key, depth + 1)? });
-            }
+            entries.push(Entry { name, place, value: self.value(&key, depth + 1)? });
         }
         Ok(Kind::Table(entries))
     }

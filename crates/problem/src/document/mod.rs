@@ -94,7 +94,8 @@ pub(crate) fn parse(bundle: &Bundle) -> Result<Value, Error> {
         return Err(file.error(format!("the problem is larger than {} MiB", MAX_TEXT >> 20)));
     }
     let source = Source::file(bundle.name(), normalise(bundle.text().into()));
-    let is_json = source.text.trim_start().starts_with('{');
+    let is_json = source.text.trim_start().starts_with('{')
+        || bundle.name().to_lowercase().ends_with(".json");
     let kind = if is_json { json::parse(&source)? } else { parse_toml(&source)? };
     let mut root = Value { kind, place: file };
     overrides::apply(&mut root, bundle.overrides())?;
@@ -102,19 +103,25 @@ pub(crate) fn parse(bundle: &Bundle) -> Result<Value, Error> {
 }
 
 fn parse_toml(source: &Arc<Source>) -> Result<Kind, Error> {
-    let table = DeTable::parse(&source.text).map_err(|error| {
-        let span = error.span().unwrap_or_default();
-        let line = source.text[..source.text.floor_char_boundary(span.start)].rsplit('\n').next();
-        let key = line.and_then(|line| line.split_once('=')).map_or("", |(key, _)| key.trim());
-        let is_in_value = !key.is_empty() && !error.message().contains("duplicate");
-        let error = Place::new(source, span).with_key(key).error(error.message());
-        if is_in_value {
-            error.with_help("formulas and names go in straight quotes")
-        } else {
-            error
-        }
-    })?;
+    let table = DeTable::parse(&source.text).map_err(|error| syntax_error(source, &error))?;
     from_table(table.get_ref(), source, "", 0)
+}
+
+fn syntax_error(source: &Arc<Source>, cause: &toml::de::Error) -> Error {
+    let span = cause.span().unwrap_or_default();
+    let (before, after) = source.text.split_at(source.text.floor_char_boundary(span.start));
+    let before = before.rsplit('\n').next().unwrap_or_default();
+    let line = before.to_owned() + after.lines().next().unwrap_or_default();
+    let error = Place::new(source, span).error(cause.message());
+    match before.contains('=') {
+        _ if line.contains('\u{a0}') => error.with_help("this line holds a no-break space"),
+        _ if line.starts_with("```") => error.with_help("remove the code fence"),
+        true if line.contains('\\') => error.with_help("write paths with `/`"),
+        true if cause.message().contains("quoted") || cause.message().contains("number") => {
+            error.with_help("formulas and names go in straight quotes")
+        }
+        _ => error,
+    }
 }
 
 fn from_table(

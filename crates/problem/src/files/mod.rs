@@ -51,13 +51,16 @@ fn detect(bytes: &[u8]) -> (&'static Encoding, &[u8]) {
     (encoding, &bytes[mark..])
 }
 
-/// Text in UTF-8 or UTF-16. A legacy code page is refused, as it could change names and signs.
+/// Text in UTF-8 or UTF-16. A legacy code page is refused outside comments, as it could change
+/// names and signs.
 pub(crate) fn decode<'a>(name: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, Error> {
     let (encoding, bytes) = detect(bytes);
     let (text, is_damaged) = encoding.decode_without_bom_handling(bytes);
     let text = normalise(text);
-    if is_damaged {
-        let at = text.find(char::REPLACEMENT_CHARACTER).unwrap_or_default();
+    let is_comment = |line: &str| line.split('"').step_by(2).any(|part| part.contains('#'));
+    let mut damaged = text.lines().filter_map(|line| line.split_once(char::REPLACEMENT_CHARACTER));
+    if is_damaged && let Some((before, _)) = damaged.find(|(before, _)| !is_comment(before)) {
+        let at = Text { name, text: &text }.offset(before) + before.len();
         let message = format!("the text is not valid {}", encoding.name());
         return Err(Error::in_text(name, &text, at, message).with_help("save it as UTF-8"));
     }

@@ -26,7 +26,9 @@ impl<'a> Layout<'a> {
         };
         let comment =
             all.comment.as_ref().filter(|row| above.is_empty() && row.width() == first.width());
-        let header = header(above, options).or(comment);
+        // Between spaces, a heading of two words would shift those after it.
+        let lines_up = |row: &&Row| all.separator.is_some() || row.width() == first.width();
+        let header = header(above, options).or(comment).filter(lines_up);
         check_widths(file, header, data, all.separator)?;
 
         let table = Headed { file, header, data };
@@ -35,7 +37,11 @@ impl<'a> Layout<'a> {
         let mut free: Vec<_> = table.numeric_columns();
         let named = table.position(is_time).filter(|&column| Some(column) != value);
         free.retain(|&column| Some(column) != value);
-        let time = time.or(named).or(free.first().copied());
+        // Text on the left may be dates, and then the first numbers are not times.
+        let is_leftmost = |&column: &usize| {
+            first.cells().take(column).all(|cell| cell.is_empty() || is_number(cell))
+        };
+        let time = time.or(named).or(free.first().copied().filter(is_leftmost));
         free.retain(|&column| Some(column) != time);
         let namesake = table.position(|heading| is_named(heading, options.table));
         let value = value.or(namesake.filter(|column| free.contains(column)));
@@ -50,7 +56,8 @@ impl<'a> Layout<'a> {
             (None, ..) | (.., []) => {
                 let error =
                     file.error(first.offset, "needs two columns of numbers: times and values");
-                Err(error.with_help("times are plain numbers in the problem's unit, not dates"))
+                Err(error
+                    .with_help("times are plain numbers, not dates; `time` names their column"))
             }
             _ => {
                 let names: Vec<_> =
@@ -67,14 +74,11 @@ fn is_number(cell: &str) -> bool {
     ['.', ','].iter().any(|&decimal| number::cell(cell, decimal).is_some())
 }
 
-/// `time` in `Time (s)` or `time_s`.
-fn first_word(heading: &str) -> &str {
-    heading.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default()
-}
-
+/// `Time (s)`, `time_s` and `t [s]`, but not `t_air`.
 fn is_time(heading: &str) -> bool {
-    let word = first_word(heading);
-    word == "t" || TIME_HEADINGS.iter().any(|name| name.eq_ignore_ascii_case(word))
+    let word = heading.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
+    heading.split(['(', '[', '/']).next().map(str::trim) == Some("t")
+        || TIME_HEADINGS.iter().any(|name| name.eq_ignore_ascii_case(word))
 }
 
 /// Whatever the letter case, and whether or not a unit follows in brackets.

@@ -109,7 +109,10 @@ fn split(file: Text, text: &str, start: usize, separator: Option<u8>) -> Result<
     let Some(separator) = separator else {
         let mut offset = 0;
         for line in text.split_inclusive('\n') {
-            keep(offset, line.split_ascii_whitespace().collect())?;
+            let is_unit = |word: &str| {
+                word.starts_with(['(', '[']) && !word[1..].starts_with(char::is_numeric)
+            };
+            keep(offset, line.split_ascii_whitespace().filter(|word| !is_unit(word)).collect())?;
             offset += line.len();
         }
         return Ok(rows);
