@@ -219,7 +219,7 @@ impl<'a> FastMarch<'a> {
     fn sweep(&mut self, ellipse: Ellipse, size: f64, target: f64, counts: &mut Counts) -> bool {
         let (route, piece) = (self.route, self.piece());
         let (contraction, eccentricity) = (ellipse.contraction(), ellipse.eccentricity());
-        let patience = 10.0 + 3.0 * (target / size).ln() / contraction.min(0.97).ln();
+        let patience = 10.0 + 3.0 * (target / size).ln() / contraction.min(0.94).ln();
         let (mut omega, mut last) = (2.0, size);
         let mut expected = size;
         let mut sweeps = 0.0;
