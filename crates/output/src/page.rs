@@ -82,7 +82,8 @@ fn header(report: &Report) -> String {
     let mut facts = vec![
         ("Method", report.method.clone()),
         ("Unknowns", report.unknowns.to_string()),
-        ("Time steps", format!("{} to t = {}", report.steps, significant(report.end, 6))),
+        ("Time steps", report.steps.to_string()),
+        ("End time", significant(report.end, 6)),
         ("Subintervals", report.subintervals.to_string()),
         ("Wall time", duration(report.seconds.wall)),
     ];

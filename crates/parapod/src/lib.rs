@@ -1,1 +1,40 @@
 //! A parallel-in-time solver for time-dependent PDEs.
+//!
+//! [`solve`] does what `parapod run` does: it solves a [`Problem`] on this machine and writes a
+//! result folder, from which an interrupted solve resumes.
+//!
+//! ```
+//! let problem = parapod::Problem::from_toml(
+//!     r#"
+//!     mesh = { box = ["pi"], cells = 64 }
+//!     equation = { diffusion = 1, initial = "cos(x)" }
+//!     time = { end = 1, step = 0.001 }
+//!     output.probes.left = [0]
+//!     "#,
+//! )?;
+//! # let folder = tempfile::tempdir()?;
+//! let solution = parapod::solve(&problem, &folder, &parapod::Options::default())?;
+//! assert!(solution.report().converged);
+//! assert!((solution.report().series[0].last - (-1.0_f64).exp()).abs() < 1e-3);
+//! assert_eq!(solution.state(solution.times().len() - 1)?.len(), 65);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+#![warn(missing_docs)]
+
+mod error;
+mod manifest;
+mod options;
+mod problem;
+mod progress;
+mod solution;
+mod solve;
+
+pub use error::{Error, ErrorKind};
+pub use options::Options;
+pub use parapod_output::{
+    IterationReport, Phases, Quantity, Report, Speedup, SpeedupPoint, Timing, Verdict,
+};
+pub use problem::{Outline, Problem};
+pub use progress::{Pass, Progress};
+pub use solution::Solution;
+pub use solve::{solve, solve_watched};

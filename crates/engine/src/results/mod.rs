@@ -1,0 +1,152 @@
+//! From a finished job to its result folder.
+
+mod advice;
+mod timing;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use parapod_output::{IterationReport, Layout, Mesh, Report, Results, Verdict};
+use parapod_schedule::projection::Network;
+use parapod_schedule::{self as schedule, Data, Key, Object, Objects, Outcome, Scheduler};
+
+pub use advice::iterations_left;
+
+use crate::{Error, Job};
+
+impl Job {
+    /// Writes the result folder of a scheduler that has an outcome, reading one state at a time.
+    /// If it fails, the earlier results in `dir` are left as they were.
+    pub fn write_results(
+        &self,
+        scheduler: &Scheduler,
+        objects: &dyn Objects,
+        dir: &Path,
+    ) -> Result<Report, Error> {
+        self.write_results_with(scheduler, objects, dir, Network::default(), &mut |_| true)
+    }
+
+    /// [`Job::write_results`], with the speed-up projected for another network. `go_on` is told
+    /// the fraction that is written, and abandons the writing by returning false.
+    pub fn write_results_with(
+        &self,
+        scheduler: &Scheduler,
+        objects: &dyn Objects,
+        dir: &Path,
+        network: Network,
+        go_on: &mut dyn FnMut(f64) -> bool,
+    ) -> Result<Report, Error> {
+        let outcome = scheduler.outcome().ok_or_else(|| other("the job has not finished"))?;
+        let read = |key: &Key| -> Result<Arc<Object>, Error> {
+            let stored = scheduler.stored(key).ok_or_else(|| malformed(key))?;
+            objects.get(stored).map_err(other)
+        };
+        let (mut written, total) = (0, outcome.states.len() + outcome.fields.len());
+        let mut nodal = |(step, key): &(usize, Key)| -> Result<Vec<f64>, Error> {
+            if !go_on(written as f64 / total as f64) {
+                return Err(other("the results were not written"));
+            }
+            written += 1;
+            let object = read(key)?;
+            let state = values(&object).and_then(|values| values.get(..self.needs().unknowns));
+            let state = state.ok_or_else(|| malformed(key))?;
+            Ok(self.discretisation().nodal_values(self.problem().time.time(*step), state))
+        };
+
+        let layout = self.layout(outcome);
+        let width = 1 + layout.quantities.len();
+        let mut results = Results::create(dir, layout).map_err(other)?;
+        for state in &outcome.states {
+            results.state(&nodal(state)?).map_err(other)?;
+        }
+        for field in &outcome.fields {
+            results.field(&nodal(field)?).map_err(other)?;
+        }
+        for key in outcome.series.iter().filter(|_| width > 1) {
+            let object = read(key)?;
+            let rows = values(&object).filter(|values| values.len() % width == 0);
+            for row in rows.ok_or_else(|| malformed(key))?.chunks_exact(width) {
+                results.row(row).map_err(other)?;
+            }
+        }
+        let report = self.report(scheduler, outcome, network);
+        results.finish(report, &timing::spans(&scheduler.history())).map_err(other)
+    }
+
+    fn layout(&self, outcome: &Outcome) -> Layout {
+        let (problem, discretisation) = (self.problem(), self.discretisation());
+        let times = |states: &[(usize, Key)]| {
+            states.iter().map(|&(step, _)| problem.time.time(step)).collect()
+        };
+        Layout {
+            FEM
+            times: times(&outcome.states),
+            field_times: times(&outcome.fields),
+            vtu_every: problem.output.vtu_every,
+            quantities: discretisation.observed_names().to_vec(),
+            end: problem.time.end,
+        }
+    }
+
+    fn report(&self, scheduler: &Scheduler, outcome: &Outcome, network: Network) -> Report {
+        let (problem, status, history) = (self.problem(), scheduler.status(), scheduler.history());
+        let ends = self.boundaries()[1..].iter().map(|&step| problem.time.time(step));
+        let iterations = status.iterations.iter().map(|pass| IterationReport {
+            k: pass.k,
+            estimate: pass.estimate,
+            error: pass.error,
+            modes_max: pass.modes.iter().copied().max().unwrap_or(0),
+            seconds: timing::phases(history.iter().filter(|e| e.task.iteration == pass.k)),
+            estimates: pass.estimates.clone(),
+            errors: pass.errors.clone(),
+            modes: pass.modes.clone(),
+        });
+        let later_notes = status.notes.iter().filter(|note| !self.notes().contains(note));
+        let mut report = Report {
+            verdict: match outcome.verdict {
+                schedule::Verdict::Converged => Verdict::Converged,
+                schedule::Verdict::NotConverged => Verdict::NotConverged,
+                schedule::Verdict::Diverged => Verdict::Diverged,
+            },
+            message: outcome.message.clone(),
+            problem: problem.name.clone(),
+            method: status.method.clone(),
+            notes: self.notes().iter().chain(later_notes).cloned().collect(),
+            warnings: self.warnings().to_vec(),
+            unknowns: self.needs().unknowns,
+            steps: problem.time.steps,
+            end: problem.time.end,
+            subintervals: ends.len(),
+            subinterval_ends: ends.collect(),
+            tolerance: self.tolerance(),
+            initial_modes: status.initial_modes.unwrap_or(0),
+            initial_error: status.initial_error,
+            iterations: iterations.collect(),
+            seconds: timing::timing(&history),
+            ..Report::default()
+        };
+        let sequential = self.method() == "sequential";
+        if sequential && self.settings().verify {
+            report.seconds.sequential.get_or_insert(report.seconds.wall);
+        }
+        report.speedup = timing::speedup(&report, &history, sequential, network);
+        report.advice = advice::advice(&report, problem.pde().is_some());
+        report
+    }
+}
+
+/// The first array of a state or of a piece of the series.
+fn values(object: &Object) -> Option<&[f64]> {
+    match &object.arrays.first()?.data {
+        Data::F64(values) => Some(values),
+        Data::F32(_) => None,
+    }
+}
+
+fn malformed(key: &str) -> Error {
+    other(format!("object {key} is not the result that the job expects"))
+}
+
+fn other(cause: impl ToString) -> Error {
+    Error::Other(cause.to_string())
+}

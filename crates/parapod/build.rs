@@ -1,0 +1,31 @@
+//! Embeds the example problems and their data files, for `parapod init`.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
+
+fn main() -> io::Result<()> {
+    let variable = |name| PathBuf::from(env::var_os(name).expect("cargo sets it"));
+    println!("cargo::rerun-if-changed=problems");
+    let mut entries = String::new();
+    list(&variable("CARGO_MANIFEST_DIR").join("problems"), "", &mut entries)?;
+    fs::write(variable("OUT_DIR").join("problems.rs"), format!("&[\n{entries}]\n"))
+}
+
+fn list(dir: &Path, prefix: &str, entries: &mut String) -> io::Result<()> {
+    let mut paths = fs::read_dir(dir)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    paths.sort();
+    for path in paths {
+        let name = format!("{prefix}{}", path.file_name().unwrap_or_default().display());
+        let extension = path.extension().and_then(|extension| extension.to_str());
+        match extension {
+            // A folder with an extension holds the results of a run.
+            None if path.is_dir() => list(&path, &format!("{name}/"), entries)?,
+            Some("toml" | "msh" | "mtx" | "csv" | "npy" | "gz") if path.is_file() => {
+                _ = writeln!(entries, "({name:?}, include_bytes!({path:?})),");
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,49 @@
+//! `parapod check`.
+
+use std::process::ExitCode;
+
+use bytesize::ByteSize;
+use parapod_output::{counted, scientific, significant};
+use parapod_problem::escape;
+
+use super::Input;
+use super::console::{self, Failure};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: Input,
+}
+
+pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
+    let (problem, options) = arguments.input.load()?;
+    let outline = problem.check(&options)?;
+    for warning in &outline.warnings {
+        console::say(&format!("warning: {}", escape(warning)));
+    }
+    if json {
+        return console::print(&serde_json::json!(outline).to_string());
+    }
+    let size = |bytes| ByteSize(bytes).display().si().to_string();
+    let [end, step, warmup] = [outline.end, outline.step, outline.warmup].map(|t| significant(t, 6));
+    let mut method = format!("{}, {}", outline.method, counted(outline.subintervals, "subinterval"));
+    if outline.warmup > 0.0 {
+        method += &format!(" after a warm-up to t = {warmup}");
+    }
+    let mut lines = vec![
+        format!("{} is valid.", arguments.input.file.display()),
+        format!("  unknowns   {}", outline.unknowns),
+        format!("  time grid  {} of {step} to t = {end}, {}", counted(outline.steps, "step"), outline.scheme),
+        format!("  method     {method}, tolerance {}", scientific(outline.tolerance)),
+        format!(
+            "  memory     about {}: {} for the system, and {} at {}",
+            size(outline.memory),
+            size(outline.memory_shared),
+            counted(outline.tasks, "running task"),
+            size(outline.memory_task),
+        ),
+        format!("  storage    about {} during the run", size(outline.storage)),
+    ];
+    lines.extend(outline.notes);
+    console::print(&lines.iter().map(|line| escape(line)).collect::<Vec<_>>().join("\n"))
+}

@@ -1,0 +1,75 @@
+//! `parapod run`.
+
+use std::io;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use clap::ValueHint;
+
+use super::console::{self, Failure};
+use super::display::Display;
+use super::{Input, summary};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: Input,
+    /// The result folder; a run of the same problem in it is resumed [default: NAME.parapod]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    out: Option<PathBuf>,
+    /// Start afresh, and replace whatever results the folder holds
+    #[arg(long)]
+    overwrite: bool,
+    /// Each worker's bytes a second in the projected speed-up [default: 1GB]
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| super::size(text.trim_end_matches("/s")))]
+    bandwidth: Option<u64>,
+}
+
+static STOP: AtomicBool = AtomicBool::new(false);
+
+pub fn run(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
+    let (problem, mut options) = arguments.input.load()?;
+    options.overwrite = arguments.overwrite;
+    options.bandwidth = arguments.bandwidth;
+    let out = arguments.out.unwrap_or_else(|| format!("{}.parapod", problem.name()).into());
+
+    stop_on_signals().map_err(|cause| Failure::other(format!("cannot catch Ctrl-C: {cause}")))?;
+    let (mut display, mut stopping) = (Display::new(), false);
+    let solved = parapod::solve_watched(&problem, &out, &options, &STOP, |progress| {
+        display.show(progress);
+        if STOP.load(Relaxed) && !std::mem::replace(&mut stopping, true) {
+            display.line("Stopping; a second Ctrl-C quits at once.");
+        }
+    });
+    drop(display);
+    if options.overwrite && solved.as_ref().is_err_and(|e| e.kind() == parapod::ErrorKind::Stopped) {
+        console::say("Leave out --overwrite when you resume, or the run starts afresh.");
+    }
+    summary::conclude(solved?.report(), &out, json)
+}
+
+/// The first Ctrl-C or SIGTERM sets [`STOP`] and the second exits. SIGHUP is left alone, so that
+/// `nohup` works.
+fn stop_on_signals() -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let _context = runtime.enter();
+    #[cfg(unix)]
+    let (mut interrupt, mut terminate) = {
+        use tokio::signal::unix::{SignalKind, signal};
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?)
+    };
+    #[cfg(windows)]
+    let (mut interrupt, mut terminate) =
+        (tokio::signal::windows::ctrl_c()?, tokio::signal::windows::ctrl_break()?);
+    let listen = async move {
+        loop {
+            tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+            if STOP.swap(true, Relaxed) {
+                console::say("");
+                std::process::exit(1);
+            }
+        }
+    };
+    std::thread::Builder::new().spawn(move || runtime.block_on(listen)).map(drop)
+}

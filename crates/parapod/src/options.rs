@@ -1,0 +1,35 @@
+//! How a problem is solved, as opposed to what is solved.
+
+use std::num::NonZeroUsize;
+
+use parapod_engine::Settings;
+
+/// The flags of `parapod run`. Start from [`Options::default`] and set the fields you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The threads to use; all cores by default.
+    pub threads: Option<NonZeroUsize>,
+    /// The bytes of memory to stay within; three quarters of what is available by default.
+    pub memory: Option<u64>,
+    /// Also solve sequentially, for each iteration's true error and a measured speed-up.
+    pub verify: bool,
+    /// Start afresh, and replace whatever results the folder holds.
+    pub overwrite: bool,
+    /// Each worker's bytes a second in the projected speed-up; 1 GB/s by default.
+    pub bandwidth: Option<u64>,
+}
+
+impl Options {
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from)
+    }
+
+    pub(crate) fn memory_limit(&self) -> u64 {
+        self.memory.unwrap_or_else(|| parapod_engine::available_memory() / 4 * 3)
+    }
+
+    pub(crate) fn settings(&self) -> Settings {
+        Settings { verify: self.verify, workers: self.thread_count() }
+    }
+}

@@ -1,0 +1,113 @@
+//! A problem, and what solving it will take.
+
+use std::path::Path;
+
+use parapod_engine::{Job, Settings};
+use parapod_problem::Bundle;
+use parapod_schedule::local::Limits;
+use serde::Serialize;
+
+use crate::{Error, Options};
+
+/// A parsed problem file, with the contents of the files that it names.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    bundle: Bundle,
+    pub(crate) parsed: parapod_problem::Problem,
+}
+
+/// What `parapod check` prints. Sizes are estimates, in bytes.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Outline {
+    /// The length of the state vector.
+    pub unknowns: usize,
+    /// The end of the time interval.
+    pub end: f64,
+    /// The number of fine time steps.
+    pub steps: usize,
+    /// The length of each.
+    pub step: f64,
+    /// The time-stepping scheme.
+    pub scheme: String,
+    /// The method; never `auto`.
+    pub method: String,
+    /// The end of the sequential warm-up; 0 without one.
+    pub warmup: f64,
+    /// The number of subintervals.
+    pub subintervals: usize,
+    /// The relative error to reach.
+    pub tolerance: f64,
+    /// The tasks that would run at once.
+    pub tasks: usize,
+    /// The memory that those tasks and the assembled system need.
+    pub memory: u64,
+    /// The memory of the assembled system, which each process holds once.
+    pub memory_shared: u64,
+    /// The memory of each running task.
+    pub memory_task: u64,
+    /// The storage for states and bases during the run.
+    pub storage: u64,
+    /// The choices that were made for the user, and why.
+    pub notes: Vec<String>,
+    /// What may make the solution differ from the one that the user means.
+    pub warnings: Vec<String>,
+}
+
+impl Problem {
+    /// Reads a problem file, in TOML or JSON. Each override is `KEY=VALUE`, as after `--set`.
+    pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, Error> {
+        let overrides: Vec<_> = overrides.iter().map(|&each| each.to_owned()).collect();
+        Self::parse(Bundle::load(path, &overrides).map_err(Error::bad_input)?)
+    }
+
+    /// Parses the text of a problem that names no files.
+    pub fn from_toml(text: &str) -> Result<Self, Error> {
+        Self::parse(Bundle::from_text("problem.toml", text))
+    }
+
+    fn parse(bundle: Bundle) -> Result<Self, Error> {
+        let parsed = parapod_problem::Problem::parse(&bundle).map_err(Error::bad_input)?;
+        Ok(Self { bundle, parsed })
+    }
+
+    /// The file's name without folder and extension.
+    pub fn name(&self) -> &str {
+        &self.parsed.name
+    }
+
+    /// Validates the problem on its mesh, and says what a solve with these options would take.
+    pub fn check(&self, options: &Options) -> Result<Outline, Error> {
+        let (job, limits) = self.job(options.settings(), options)?;
+        let (time, needs) = (self.parsed.time, job.needs());
+        Ok(Outline {
+            unknowns: needs.unknowns,
+            end: time.end,
+            steps: time.steps,
+            step: time.step(),
+            scheme: self.parsed.scheme.to_string(),
+            method: job.method().to_owned(),
+            warmup: time.time(job.boundaries()[0]),
+            subintervals: job.boundaries().len() - 1,
+            tolerance: job.tolerance(),
+            tasks: limits.tasks,
+            memory: needs.shared + limits.tasks as u64 * needs.task,
+            memory_shared: needs.shared,
+            memory_task: needs.task,
+            storage: needs.storage,
+            notes: job.notes().to_vec(),
+            warnings: job.warnings().to_vec(),
+        })
+    }
+
+    pub(crate) fn job(&self, settings: Settings, options: &Options) -> Result<(Job, Limits), Error> {
+        let job = Job::new(self.bundle.clone(), settings).map_err(Error::from_engine)?;
+        let (memory, needs) = (options.memory_limit(), job.needs());
+        job.require_memory(memory).map_err(Error::from_engine)?;
+        let mut limits = Limits::new(options.thread_count(), memory, needs.shared, needs.task);
+        if job.method() == "sequential" {
+            limits.tasks = 1;
+        }
+        Ok((job, limits))
+    }
+}

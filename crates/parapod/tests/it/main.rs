@@ -1,0 +1,8 @@
+//! The commands that need no service, through the binary, and the library.
+
+mod bad_input;
+mod commands;
+mod folder;
+mod ordinary_input;
+mod results;
+mod support;

@@ -1,0 +1,78 @@
+"""Chromium opens report.html. Set $PARAPOD_SCREENSHOTS to a folder to keep a picture of each page."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from conftest import CASES, HOSTILE
+from playwright.sync_api import sync_playwright
+
+PICTURE = """() => {
+  const picture = document.getElementById("picture");
+  return picture.querySelector("canvas")?.toDataURL() ?? picture.innerHTML;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@contextmanager
+def opened(browser, folder, width=1200):
+    """The page, which must log nothing and ask for nothing while it is in use."""
+    url = (folder / "report.html").as_uri()
+    page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+    faults, requests = [], []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(url)
+    yield page
+    page.close()
+    assert faults == []
+    assert [request for request in requests if not request.startswith("data:")] == [url]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_slider_moves_the_picture_at_any_width(browser, results, case):
+    with opened(browser, results(case)) as page:
+        for width in [1200, 360]:
+            page.set_viewport_size({"width": width, "height": 800})
+            page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+            if folder := os.environ.get("PARAPOD_SCREENSHOTS"):
+                page.screenshot(path=f"{folder}/{case}-{width}.png", full_page=True)
+            last = page.evaluate(PICTURE)
+            page.press("#time", "Home")
+            assert page.inner_text("#now") == "t = 0"
+            assert page.evaluate(PICTURE) != last
+            page.press("#time", "End")
+            assert page.evaluate(PICTURE) == last
+
+
+def test_a_parallel_run_shows_every_chart(browser, results):
+    with opened(browser, results("cube")) as page:
+        assert page.inner_text("body").startswith("Converged")
+        for section in ["series", "convergence", "modes", "timeline", "speedup"]:
+            assert page.locator(f"#{section} svg").first.is_visible(), section
+        assert "Fine solves" in page.inner_text("#phases")
+        assert "break" in page.inner_text("#speedup")
+        before = page.evaluate(PICTURE)
+        page.select_option("#slice", "1")
+        assert page.evaluate(PICTURE) != before
+
+
+@pytest.mark.parametrize(("case", "verdict"), [("unfinished", "Not converged"), ("diverged", "Diverged")])
+def test_a_failed_run_says_what_to_try(browser, results, case, verdict):
+    with opened(browser, results(case)) as page:
+        assert page.inner_text("h1") == verdict
+        assert "What to try" in page.inner_text("header")
+
+
+def test_names_stay_text(browser, results):
+    with opened(browser, results("hostile")) as page:
+        assert page.locator("#series h3").all_inner_texts() == HOSTILE
+        assert page.inner_text(".problem") == "<b>&"
+        assert page.locator("b, img").count() == 0
