@@ -177,6 +177,5 @@ impl Digest {
         for &step in &output.steps {
             self.text("field").count(step);
         }
-        self.text("vtu_every").count(output.vtu_every);
     }
 }

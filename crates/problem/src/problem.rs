@@ -33,7 +33,8 @@ impl Problem {
     }
 
     /// 32 hexadecimal digits that stand for the problem's meaning: its values and the contents of
-    /// its files, but not comments, key order, encodings, file names or `parareal.max_iterations`.
+    /// its files, but not comments, key order, encodings, file names, `parareal.max_iterations` or
+    /// `output.vtu_every`.
     pub fn fingerprint(&self) -> &str {
         &self.fingerprint
     }
