@@ -13,7 +13,8 @@ fn main() -> io::Result<()> {
 }
 
 fn list(dir: &Path, prefix: &str, entries: &mut String) -> io::Result<()> {
-    let mut paths = fs::read_dir(dir)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    let mut paths =
+        fs::read_dir(dir)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
     paths.sort();
     for path in paths {
         let name = format!("{prefix}{}", path.file_name().unwrap_or_default().display());

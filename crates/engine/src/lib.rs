@@ -3,6 +3,7 @@
 mod auto;
 mod choose;
 mod needs;
+mod results;
 
 use std::sync::Arc;
 
@@ -15,6 +16,8 @@ use parapod_system::{Csr, System};
 use serde::{Deserialize, Serialize};
 
 pub use needs::{Needs, available_memory};
+pub use parapod_output::Report;
+pub use results::{iterations_left, verdict};
 
 /// What a job depends on beside its problem. It is stored with the job, so that `auto` and the
 /// defaults decide the same way when the job is resumed elsewhere.

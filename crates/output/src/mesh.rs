@@ -7,7 +7,7 @@ pub struct Mesh {
     pub dimension: usize,
     /// Coordinates; those beyond the dimension are 0.
     pub points: Vec<[f64; 3]>,
-    /// `dimension + 1` indices of points for each cell.
+    /// `dimension + 1` indices of points for each cell, positively oriented.
     pub cells: Vec<u32>,
     /// For each point, the position of its value in a state.
     pub nodes: Vec<u32>,
@@ -29,9 +29,4 @@ pub(crate) fn bounds(points: &[[f64; 3]]) -> ([f64; 3], [f64; 3]) {
         }
     }
     (low, high)
-}
-
-pub(crate) fn determinant(a: [f64; 3], b: [f64; 3], c: [f64; 3]) -> f64 {
-    a[0] * (b[1] * c[2] - b[2] * c[1]) - a[1] * (b[0] * c[2] - b[2] * c[0])
-        + a[2] * (b[0] * c[1] - b[1] * c[0])
 }

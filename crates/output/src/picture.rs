@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
-use crate::mesh::{Mesh, bounds, determinant};
+use crate::mesh::{Mesh, bounds};
 
 const AXES: [&str; 3] = ["x", "y", "z"];
 const CURVE_SLOTS: usize = 400;
@@ -184,6 +184,11 @@ fn barycentric(corners: &[[f64; 3]], point: [f64; 3]) -> Option<[f64; 4]> {
     let [u, v, w] = [(p, b, c), (a, p, c), (a, b, p)].map(|(a, b, c)| determinant(a, b, c) / whole);
     let weights = [1.0 - u - v - w, u, v, w];
     weights.iter().all(|&weight| weight > -1e-9).then_some(weights)
+}
+
+fn determinant(a: [f64; 3], b: [f64; 3], c: [f64; 3]) -> f64 {
+    a[0] * (b[1] * c[2] - b[2] * c[1]) - a[1] * (b[0] * c[2] - b[2] * c[0])
+        + a[2] * (b[0] * c[1] - b[1] * c[0])
 }
 
 #[cfg(test)]

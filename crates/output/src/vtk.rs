@@ -7,7 +7,7 @@ use base64::engine::general_purpose::STANDARD;
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
 
-use crate::mesh::{Mesh, determinant};
+use crate::Mesh;
 
 /// Bytes in a compressed block, and a multiple of every element's size.
 const BLOCK: usize = 1 << 20;
@@ -29,7 +29,7 @@ impl Vtu {
         let points = mesh.points.as_flattened().iter().map(|x| x.to_le_bytes());
         array(&mut out, r#"type="Float64" Name="Points" NumberOfComponents="3""#, points, level)?;
         out.extend(b"</Points>\n<Cells>\n");
-        let connectivity = mesh.cells().flat_map(|cell| oriented(mesh, cell)).map(u32::to_le_bytes);
+        let connectivity = mesh.cells.iter().map(|point| point.to_le_bytes());
         array(&mut out, r#"type="Int32" Name="connectivity""#, connectivity, level)?;
         let offsets = (1..=cells).map(|cell| ((cell * corners) as u64).to_le_bytes());
         array(&mut out, r#"type="Int64" Name="offsets""#, offsets, level)?;
@@ -58,23 +58,6 @@ impl Vtu {
         array(out, r#"type="Float64" Name="u""#, values, stored)?;
         writeln!(out, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
     }
-}
-
-/// The corners in the order that gives a positive measure, which ParaView's integrals rely on.
-fn oriented(mesh: &Mesh, cell: &[u32]) -> impl Iterator<Item = u32> + use<> {
-    let mut corners = [0; 4];
-    corners[..cell.len()].copy_from_slice(cell);
-    let origin = mesh.points[cell[0] as usize];
-    let mut edges = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-    for (edge, &corner) in edges.iter_mut().zip(&cell[1..]) {
-        let point = mesh.points[corner as usize];
-        *edge = [point[0] - origin[0], point[1] - origin[1], point[2] - origin[2]];
-    }
-    let [a, b, c] = edges;
-    if determinant(a, b, c) < 0.0 {
-        corners.swap(0, 1);
-    }
-    corners.into_iter().take(cell.len())
 }
 
 /// A binary array is two runs of base64: the header (the number of blocks, the size of a full one

@@ -1,7 +1,8 @@
 //! A parallel-in-time solver for time-dependent PDEs.
 //!
 //! [`solve`] does what `parapod run` does: it solves a [`Problem`] on this machine and writes a
-//! result folder, from which an interrupted solve resumes.
+//! result folder, from which an interrupted solve resumes. [`parareal`] runs the same iteration on
+//! a [`Stepper`] of your own.
 //!
 //! ```
 //! let problem = parapod::Problem::from_toml(
@@ -28,13 +29,16 @@ mod problem;
 mod progress;
 mod solution;
 mod solve;
+mod stepper;
 
 pub use error::{Error, ErrorKind};
 pub use options::Options;
 pub use parapod_output::{
     IterationReport, Phases, Quantity, Report, Speedup, SpeedupPoint, Timing, Verdict,
 };
+pub use parapod_parareal::Stepper;
 pub use problem::{Outline, Problem};
 pub use progress::{Pass, Progress};
 pub use solution::Solution;
 pub use solve::{solve, solve_watched};
+pub use stepper::{StepperOptions, Trajectory, parareal};

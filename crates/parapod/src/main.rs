@@ -47,7 +47,9 @@ fn main() -> ExitCode {
         Command::Run(arguments) => cli::run::run(arguments, json),
         Command::Check(arguments) => cli::check::check(arguments, json),
         Command::Init(arguments) => cli::init::init(arguments, json),
-        Command::Schema => console::print(&format!("{:#}", parapod_problem::json_schema())),
+        Command::Schema => {
+            console::print(&format!("{:#}", parapod_problem::json_schema().as_value()))
+        }
         Command::Completions { shell } => completions(shell),
     };
     result.unwrap_or_else(|failure| failure.show(json))

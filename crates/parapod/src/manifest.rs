@@ -81,7 +81,9 @@ impl Start {
         };
         if stored.fingerprint != problem.fingerprint() {
             return refuse(match stored.problem == problem.name {
-                true => format!("holds a different problem: {} with other values", quote(&problem.name)),
+                true => {
+                    format!("holds a different problem: {} with other values", quote(&problem.name))
+                }
                 false => format!("holds a different problem, {}", quote(&stored.problem)),
             });
         }

@@ -20,16 +20,16 @@ pub struct Options {
     pub bandwidth: Option<u64>,
 }
 
-impl Options {
-    pub(crate) fn thread_count(&self) -> usize {
-        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from)
-    }
+pub(crate) fn thread_count(threads: Option<NonZeroUsize>) -> usize {
+    threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from)
+}
 
+impl Options {
     pub(crate) fn memory_limit(&self) -> u64 {
         self.memory.unwrap_or_else(|| parapod_engine::available_memory() / 4 * 3)
     }
 
     pub(crate) fn settings(&self) -> Settings {
-        Settings { verify: self.verify, workers: self.thread_count() }
+        Settings { verify: self.verify, workers: thread_count(self.threads) }
     }
 }

@@ -7,6 +7,7 @@ use parapod_problem::Bundle;
 use parapod_schedule::local::Limits;
 use serde::Serialize;
 
+use crate::options::thread_count;
 use crate::{Error, Options};
 
 /// A parsed problem file, with the contents of the files that it names.
@@ -89,7 +90,7 @@ impl Problem {
             method: job.method().to_owned(),
             warmup: time.time(job.boundaries()[0]),
             subintervals: job.boundaries().len() - 1,
-            tolerance: job.tolerance(),
+            tolerance: job.config().tolerance,
             tasks: limits.tasks,
             memory: needs.shared + limits.tasks as u64 * needs.task,
             memory_shared: needs.shared,
@@ -100,11 +101,16 @@ impl Problem {
         })
     }
 
-    pub(crate) fn job(&self, settings: Settings, options: &Options) -> Result<(Job, Limits), Error> {
+    pub(crate) fn job(
+        &self,
+        settings: Settings,
+        options: &Options,
+    ) -> Result<(Job, Limits), Error> {
         let job = Job::new(self.bundle.clone(), settings).map_err(Error::from_engine)?;
         let (memory, needs) = (options.memory_limit(), job.needs());
         job.require_memory(memory).map_err(Error::from_engine)?;
-        let mut limits = Limits::new(options.thread_count(), memory, needs.shared, needs.task);
+        let mut limits =
+            Limits::new(thread_count(options.threads), memory, needs.shared, needs.task);
         if job.method() == "sequential" {
             limits.tasks = 1;
         }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use parapod_schedule::{Role, Status};
+use parapod_schedule::{Iteration, Role, Status};
 
 /// How far a solve has come.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -38,6 +38,20 @@ pub struct Pass {
     pub modes_max: usize,
 }
 
+impl Pass {
+    /// A sequential solve has one pass, which is no iteration.
+    pub(crate) fn all(status: &Status) -> Vec<Self> {
+        let passes = status.iterations.iter().filter(|_| status.method != "sequential");
+        let pass = |pass: &Iteration| Self {
+            k: pass.k,
+            estimate: pass.estimate,
+            error: pass.error,
+            modes_max: pass.modes.iter().copied().max().unwrap_or(0),
+        };
+        passes.map(pass).collect()
+    }
+}
+
 impl Progress {
     /// Takes over a scheduler's counts, a plan's status and, for each running task, its role,
     /// iteration, steps done and steps in all. It is public only for the `watch` command.
@@ -67,15 +81,7 @@ impl Progress {
         self.fraction = ((count.done as f64 + partial) / count.total.max(1) as f64).min(1.0);
         self.remaining = progress.remaining.and_then(|left| Duration::try_from_secs_f64(left).ok());
         self.elapsed = Duration::try_from_secs_f64(progress.clock).unwrap_or_default();
-        let passes = status.iterations.iter().filter(|_| status.method != "sequential");
-        self.iterations = passes
-            .map(|pass| Pass {
-                k: pass.k,
-                estimate: pass.estimate,
-                error: pass.error,
-                modes_max: pass.modes.iter().copied().max().unwrap_or(0),
-            })
-            .collect();
+        self.iterations = Pass::all(status);
         for note in status.notes.iter().chain(&progress.trouble) {
             if !self.notes.contains(note) {
                 self.notes.push(note.clone());

@@ -16,7 +16,11 @@ use crate::{Error, ErrorKind, Options, Problem, Progress, Report, Solution};
 ///
 /// If the folder holds an earlier run of the same problem, finished or not, its work is reused.
 /// If it holds another problem's results, that is an error unless [`Options::overwrite`] is set.
-pub fn solve(problem: &Problem, out: impl AsRef<Path>, options: &Options) -> Result<Solution, Error> {
+pub fn solve(
+    problem: &Problem,
+    out: impl AsRef<Path>,
+    options: &Options,
+) -> Result<Solution, Error> {
     solve_watched(problem, out, options, &AtomicBool::new(false), |_| {})
 }
 
@@ -44,7 +48,7 @@ pub fn solve_watched(
         manifest.save(dir)?;
     }
 
-    let mut progress = Progress { tolerance: job.tolerance(), ..Progress::default() };
+    let mut progress = Progress { tolerance: job.config().tolerance, ..Progress::default() };
     progress.notes.push(introduction(&job, limits));
     progress.notes.extend(job.warnings().iter().map(|warning| format!("warning: {warning}")));
     progress.notes.extend(job.notes().iter().cloned().chain(note));
@@ -71,7 +75,8 @@ pub fn solve_watched(
         progress.fraction = fraction;
         watch(&progress);
     })?;
-    manifest.iterations = report.iterations.len();
+    // A last pass for the outputs does not count against the limit.
+    manifest.iterations = report.iterations.len().min(job.config().max_iterations);
     manifest.save(dir)?;
     Solution::new(dir, report)
 }

@@ -7,20 +7,25 @@ pub fn iterations_left(estimates: &[f64], tolerance: f64) -> Option<usize> {
     let recent = &estimates[estimates.len().saturating_sub(3)..];
     let [first, .., last] = *recent else { return None };
     let rate = (last / first).powf(1.0 / (recent.len() - 1) as f64);
-    (rate > 0.0 && rate < 0.9).then(|| ((tolerance / last).ln() / rate.ln()).ceil().max(1.0) as usize)
+    (rate > 0.0 && rate < 0.9)
+        .then(|| ((tolerance / last).ln() / rate.ln()).ceil().max(1.0) as usize)
 }
 
-pub(super) fn advice(report: &Report, has_mesh: bool) -> Vec<String> {
+pub(super) fn advice(report: &Report, limit: usize, has_mesh: bool) -> Vec<String> {
     let mut advice = Vec::new();
-    let done = report.iterations.len();
+    // A last pass for the outputs does not count against the limit.
+    let done = report.iterations.len().min(limit);
     match report.verdict {
         Verdict::Converged => return advice,
         Verdict::NotConverged => {
-            let estimates: Vec<_> = report.iterations.iter().map(|pass| pass.estimate).collect();
+            let estimates: Vec<_> =
+                report.iterations[..done].iter().map(|pass| pass.estimate).collect();
             // After as many iterations as subintervals, parareal is the sequential solve.
             let certain = report.subintervals.max(done + 1);
             let go_on = |limit| {
-                format!("the same command with --set parareal.max_iterations={limit} goes on from here")
+                format!(
+                    "the same command with --set parareal.max_iterations={limit} goes on from here"
+                )
             };
             advice.push(match iterations_left(&estimates, report.tolerance) {
                 Some(left) => format!(
@@ -36,7 +41,9 @@ pub(super) fn advice(report: &Report, has_mesh: bool) -> Vec<String> {
     let method = report.method.as_str();
     if method != "sequential" {
         if matches!(method, "adaptive" | "fixed-pod" | "coarse-mesh") {
-            advice.push("A smaller parareal.coarse_step makes the coarse propagator more accurate.".into());
+            advice.push(
+                "A smaller parareal.coarse_step makes the coarse propagator more accurate.".into(),
+            );
         }
         let stronger = match (method, has_mesh) {
             ("pooled", false) => "a larger parareal.max_modes",

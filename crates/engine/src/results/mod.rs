@@ -6,6 +6,7 @@ mod timing;
 use std::path::Path;
 use std::sync::Arc;
 
+use parapod_fem::Unfolded;
 use parapod_output::{IterationReport, Layout, Mesh, Report, Results, Verdict};
 use parapod_schedule::projection::Network;
 use parapod_schedule::{self as schedule, Data, Key, Object, Objects, Outcome, Scheduler};
@@ -79,11 +80,13 @@ impl Job {
             states.iter().map(|&(step, _)| problem.time.time(step)).collect()
         };
         Layout {
-            FEM
+            columns: discretisation.size(0).nodes,
+            mesh: discretisation.unfolded().map(mesh),
+            nodes: discretisation.nodes().map_or(Vec::new(), |nodes| nodes.coordinates),
             times: times(&outcome.states),
             field_times: times(&outcome.fields),
             vtu_every: problem.output.vtu_every,
-            quantities: discretisation.observed_names().to_vec(),
+            quantities: discretisation.observed_names(),
             end: problem.time.end,
         }
     }
@@ -103,11 +106,7 @@ impl Job {
         });
         let later_notes = status.notes.iter().filter(|note| !self.notes().contains(note));
         let mut report = Report {
-            verdict: match outcome.verdict {
-                schedule::Verdict::Converged => Verdict::Converged,
-                schedule::Verdict::NotConverged => Verdict::NotConverged,
-                schedule::Verdict::Diverged => Verdict::Diverged,
-            },
+            verdict: verdict(outcome),
             message: outcome.message.clone(),
             problem: problem.name.clone(),
             method: status.method.clone(),
@@ -118,7 +117,7 @@ impl Job {
             end: problem.time.end,
             subintervals: ends.len(),
             subinterval_ends: ends.collect(),
-            tolerance: self.tolerance(),
+            tolerance: self.config().tolerance,
             initial_modes: status.initial_modes.unwrap_or(0),
             initial_error: status.initial_error,
             iterations: iterations.collect(),
@@ -130,8 +129,29 @@ impl Job {
             report.seconds.sequential.get_or_insert(report.seconds.wall);
         }
         report.speedup = timing::speedup(&report, &history, sequential, network);
-        report.advice = advice::advice(&report, problem.pde().is_some());
+        report.advice =
+            advice::advice(&report, self.config().max_iterations, problem.pde().is_some());
         report
+    }
+}
+
+/// An outcome's verdict, as reports give it.
+pub fn verdict(outcome: &Outcome) -> Verdict {
+    match outcome.verdict {
+        schedule::Verdict::Converged => Verdict::Converged,
+        schedule::Verdict::NotConverged => Verdict::NotConverged,
+        schedule::Verdict::Diverged => Verdict::Diverged,
+    }
+}
+
+fn mesh(unfolded: Unfolded) -> Mesh {
+    let (dimension, points) = (unfolded.dimension(), 0..unfolded.point_count());
+    let corners = |cell| unfolded.cell(cell).into_iter().take(dimension + 1);
+    Mesh {
+        dimension,
+        points: points.clone().map(|point| unfolded.point(point)).collect(),
+        cells: (0..unfolded.cell_count()).flat_map(corners).map(|point| point as u32).collect(),
+        nodes: points.map(|point| unfolded.node(point) as u32).collect(),
     }
 }
 

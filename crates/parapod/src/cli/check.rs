@@ -25,15 +25,21 @@ pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
         return console::print(&serde_json::json!(outline).to_string());
     }
     let size = |bytes| ByteSize(bytes).display().si().to_string();
-    let [end, step, warmup] = [outline.end, outline.step, outline.warmup].map(|t| significant(t, 6));
-    let mut method = format!("{}, {}", outline.method, counted(outline.subintervals, "subinterval"));
+    let [end, step, warmup] =
+        [outline.end, outline.step, outline.warmup].map(|t| significant(t, 6));
+    let mut method =
+        format!("{}, {}", outline.method, counted(outline.subintervals, "subinterval"));
     if outline.warmup > 0.0 {
         method += &format!(" after a warm-up to t = {warmup}");
     }
     let mut lines = vec![
         format!("{} is valid.", arguments.input.file.display()),
         format!("  unknowns   {}", outline.unknowns),
-        format!("  time grid  {} of {step} to t = {end}, {}", counted(outline.steps, "step"), outline.scheme),
+        format!(
+            "  time grid  {} of {step} to t = {end}, {}",
+            counted(outline.steps, "step"),
+            outline.scheme
+        ),
         format!("  method     {method}, tolerance {}", scientific(outline.tolerance)),
         format!(
             "  memory     about {}: {} for the system, and {} at {}",

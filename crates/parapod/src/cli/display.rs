@@ -57,7 +57,8 @@ impl Display {
             self.bar.set_position((progress.fraction * BAR_LENGTH as f64) as u64);
             self.bar.set_message(outlook);
         } else if self.last_line.elapsed() >= QUIET {
-            let line = format!("{}: {:.0}% {outlook}", progress.activity, 100.0 * progress.fraction);
+            let line =
+                format!("{}: {:.0}% {outlook}", progress.activity, 100.0 * progress.fraction);
             self.line(line.trim_end());
         }
     }
@@ -70,11 +71,13 @@ impl Display {
 
     /// The time left of this activity, and of the run if the estimates show a rate.
     fn outlook(&mut self, progress: &Progress) -> String {
-        self.activity.take_if(|(name, _, from)| *name != progress.activity || *from > progress.fraction);
+        self.activity
+            .take_if(|(name, _, from)| *name != progress.activity || *from > progress.fraction);
         let fresh = || (progress.activity.clone(), Instant::now(), progress.fraction);
         let (_, since, from) = self.activity.get_or_insert_with(fresh);
         let (spent, gained) = (since.elapsed().as_secs_f64(), progress.fraction - *from);
-        let by_pace = (spent > 1.0 && gained > 0.0).then(|| spent * (1.0 - progress.fraction) / gained);
+        let by_pace =
+            (spent > 1.0 && gained > 0.0).then(|| spent * (1.0 - progress.fraction) / gained);
         let Some(left) = progress.remaining.map(|left| left.as_secs_f64()).or(by_pace) else {
             return String::new();
         };
@@ -85,7 +88,8 @@ impl Display {
             && let [.., Some(before), Some(last)] = self.ends[..]
         {
             let later = (passes - 1) as f64 * last.saturating_sub(before).as_secs_f64();
-            let (passes, later) = (counted(passes - 1, "iteration"), duration(later.ceil().max(1.0)));
+            let (passes, later) =
+                (counted(passes - 1, "iteration"), duration(later.ceil().max(1.0)));
             text += &format!(", then about {passes} ({later})");
         }
         text

@@ -21,7 +21,9 @@ pub struct Arguments {
 
 /// The name and text of each example.
 fn examples() -> impl Iterator<Item = (&'static str, &'static str)> {
-    FILES.iter().filter_map(|(path, bytes)| Some((path.strip_suffix(".toml")?, str::from_utf8(bytes).ok()?)))
+    FILES.iter().filter_map(|(path, bytes)| {
+        Some((path.strip_suffix(".toml")?, str::from_utf8(bytes).ok()?))
+    })
 }
 
 pub fn init(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
@@ -41,7 +43,8 @@ pub fn init(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
         return Err(Failure::bad_input(format!("{taken} already exists; nothing was written")));
     }
     for (path, bytes) in &files {
-        create(Path::new(path), bytes).map_err(|e| Failure::other(format!("cannot write {path}: {e}")))?;
+        create(Path::new(path), bytes)
+            .map_err(|e| Failure::other(format!("cannot write {path}: {e}")))?;
     }
     let written: Vec<_> = files.iter().map(|(path, _)| *path).collect();
     if json {
@@ -65,6 +68,9 @@ fn list(json: bool) -> Result<ExitCode, Failure> {
         return console::print(&json!({ "examples": entries.collect::<Vec<_>>() }).to_string());
     }
     let width = examples().map(|(name, _)| name.len()).max().unwrap_or(0);
-    let lines: String = described.map(|(name, about)| format!("  {name:<width$}  {about}\n")).collect();
-    console::print(&format!("Examples:\n{lines}Write one into this folder with: parapod init EXAMPLE"))
+    let lines: String =
+        described.map(|(name, about)| format!("  {name:<width$}  {about}\n")).collect();
+    console::print(&format!(
+        "Examples:\n{lines}Write one into this folder with: parapod init EXAMPLE"
+    ))
 }

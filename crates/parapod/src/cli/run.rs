@@ -43,7 +43,8 @@ pub fn run(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
         }
     });
     drop(display);
-    if options.overwrite && solved.as_ref().is_err_and(|e| e.kind() == parapod::ErrorKind::Stopped) {
+    if options.overwrite && solved.as_ref().is_err_and(|e| e.kind() == parapod::ErrorKind::Stopped)
+    {
         console::say("Leave out --overwrite when you resume, or the run starts afresh.");
     }
     summary::conclude(solved?.report(), &out, json)

@@ -28,7 +28,11 @@ pub fn conclude(report: &Report, dir: &Path, json: bool) -> Result<ExitCode, Fai
 }
 
 fn lines(report: &Report, dir: &Path) -> Vec<String> {
-    let mut lines = vec![String::new(), format!("{}. {}", report.verdict, report.message)];
+    let verdict = match report.message.starts_with(&report.verdict.to_string()) {
+        true => report.message.clone(),
+        false => format!("{}. {}", report.verdict, report.message),
+    };
+    let mut lines = vec![String::new(), verdict];
     let mut time = format!("Wall time: {}", duration(report.seconds.wall));
     if let Some(sequential) = report.seconds.sequential {
         time += &format!("; sequential stepping took {}", duration(sequential));
@@ -42,8 +46,13 @@ fn lines(report: &Report, dir: &Path) -> Vec<String> {
     if report.converged && (1..=LISTED_QUANTITIES).contains(&report.series.len()) {
         let width = report.series.iter().map(|q| q.name.chars().count()).max().unwrap_or(0).min(40);
         let [end, half] = [report.end, report.end / 2.0].map(|time| significant(time, 6));
-        let row = |name: &str, last: String, mean: String| format!("  {name:<width$}  {last:<16}  {mean}");
-        lines.extend([String::new(), row("", format!("at t = {end}"), format!("mean from t = {half}"))]);
+        let row = |name: &str, last: String, mean: String| {
+            format!("  {name:<width$}  {last:<16}  {mean}")
+        };
+        lines.extend([
+            String::new(),
+            row("", format!("at t = {end}"), format!("mean from t = {half}")),
+        ]);
         for quantity in &report.series {
             let [last, mean] = [quantity.last, quantity.late_mean].map(|v| significant(v, 6));
             lines.push(row(&quantity.name, last, mean));

@@ -60,7 +60,9 @@ fn a_formula_nested_absurdly_deep() {
 
 #[test]
 fn a_mesh_that_cannot_fit_in_memory() {
-    let desk = Desk::with("[mesh]\nbox = [1, 1, 1]\ncells = 1000\n[equation]\ndiffusion = 1\n[time]\nend = 1\nstep = 0.1\n");
+    let desk = Desk::with(
+        "[mesh]\nbox = [1, 1, 1]\ncells = 1000\n[equation]\ndiffusion = 1\n[time]\nend = 1\nstep = 0.1\n",
+    );
     desk.run("out", "--memory 16GB").exits(2).says("p.toml:3:").says("memory");
     desk.run("out", "--set mesh.cells=100000").exits(2).says("mesh.cells");
     desk.run("out", "--set mesh.cells=64 --memory 1MB").exits(2).says("memory");

@@ -3,6 +3,7 @@
 mod bad_input;
 mod commands;
 mod folder;
+mod library;
 mod ordinary_input;
 mod results;
 mod support;

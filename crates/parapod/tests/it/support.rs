@@ -65,7 +65,8 @@ impl Desk {
 
     pub fn parapod(&self, arguments: &str) -> Ran {
         let output = self.command(arguments).output().unwrap();
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|o| String::from_utf8(o).unwrap());
+        let [stdout, stderr] =
+            [output.stdout, output.stderr].map(|o| String::from_utf8(o).unwrap());
         assert!(!stderr.contains("panicked"), "{stderr}");
         Ran { status: output.status.code(), stdout, stderr }
     }

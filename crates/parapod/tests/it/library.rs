@@ -1,0 +1,70 @@
+//! The library, beyond the examples in its documentation.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parapod::{ErrorKind, Options, Problem, Stepper, StepperOptions, Verdict};
+
+use crate::support::{Desk, RING, distance};
+
+/// A forced, damped pendulum by the symplectic Euler method, which breaks at the given time.
+struct Pendulum(f64);
+
+impl Stepper for Pendulum {
+    fn initial(&self) -> Vec<f64> {
+        vec![1.0, 0.0]
+    }
+
+    fn step(&self, time: f64, step: f64, state: &mut [f64]) {
+        let force = if time < self.0 { 0.3 * time.cos() } else { f64::NAN };
+        state[1] += step * (force - state[0].sin() - 0.5 * state[1]);
+        state[0] += step * state[1];
+    }
+}
+
+#[test]
+fn a_stepper_converges_to_its_own_sequential_solution() {
+    let (pendulum, mut options) = (Pendulum(f64::INFINITY), StepperOptions::new(20.0, 6000));
+    options.subintervals = 30;
+    options.verify = true;
+    let trajectory = parapod::parareal(&pendulum, &options).unwrap();
+    assert_eq!(trajectory.verdict, Verdict::Converged);
+    assert!(trajectory.iterations.len() < 15 && trajectory.iterations[0].error.unwrap() > 1e-6);
+    let (mut state, step) = (pendulum.initial(), 20.0 / 6000.0);
+    for (n, found) in trajectory.states.iter().enumerate() {
+        assert!(distance(found, &state) < 1e-6, "state {n}");
+        assert!((trajectory.times[n] - n as f64 / 1.5).abs() < 1e-12);
+        (200 * n..200 * (n + 1)).for_each(|i| pendulum.step(i as f64 * step, step, &mut state));
+    }
+    assert_eq!(trajectory.states.len(), 31);
+}
+
+#[test]
+fn a_failing_stepper_diverges_and_bad_options_are_refused() {
+    let trajectory = parapod::parareal(&Pendulum(7.0), &StepperOptions::new(20.0, 800)).unwrap();
+    assert_eq!(trajectory.verdict, Verdict::Diverged);
+    assert!(trajectory.states.iter().flatten().all(|value| value.is_finite()));
+    for options in [StepperOptions::new(f64::NAN, 10), StepperOptions::new(1.0, 0)] {
+        assert_eq!(
+            parapod::parareal(&Pendulum(7.0), &options).unwrap_err().kind(),
+            ErrorKind::BadInput
+        );
+    }
+}
+
+#[test]
+fn a_solve_stopped_while_writing_resumes_and_reads_its_states() {
+    let desk = Desk::with(RING);
+    let problem = Problem::load(desk.path("p.toml"), &["mesh.cells=20"]).unwrap();
+    let (out, options, stop) = (desk.path("out"), Options::default(), AtomicBool::new(false));
+    let stopped = parapod::solve_watched(&problem, &out, &options, &stop, |progress| {
+        stop.store(progress.activity == "writing results", Ordering::Relaxed);
+    });
+    assert_eq!(stopped.unwrap_err().kind(), ErrorKind::Stopped);
+    assert_eq!(std::fs::read_dir(&out).unwrap().count(), 1);
+
+    let solution = parapod::solve(&problem, &out, &options).unwrap();
+    let states: Vec<_> = (0..solution.times().len()).map(|i| solution.state(i).unwrap()).collect();
+    assert_eq!(states, desk.array("out/states.npy"));
+    assert_eq!(solution.nodes().unwrap().len(), 20);
+    assert!(solution.state(states.len()).is_err());
+}
