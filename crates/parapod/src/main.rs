@@ -1,6 +1,7 @@
 //! The `parapod` command.
 
 mod cli;
+mod cluster;
 
 use std::process::ExitCode;
 
@@ -32,6 +33,8 @@ enum Command {
     Check(cli::check::Arguments),
     /// Write an example problem, or list the examples
     Init(cli::init::Arguments),
+    #[command(flatten)]
+    Cluster(cluster::Command),
     /// Print the JSON Schema of the problem file, for editors
     Schema,
     /// Print a completion script for a shell
@@ -47,6 +50,7 @@ fn main() -> ExitCode {
         Command::Run(arguments) => cli::run::run(arguments, json),
         Command::Check(arguments) => cli::check::check(arguments, json),
         Command::Init(arguments) => cli::init::init(arguments, json),
+        Command::Cluster(command) => return cluster::run(command, json),
         Command::Schema => {
             console::print(&format!("{:#}", parapod_problem::json_schema().as_value()))
         }

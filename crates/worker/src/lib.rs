@@ -1,1 +1,129 @@
-//! The fine worker service of parapod.
+//! The fine worker service of parapod. It computes the tasks that a coordinator sends, reading and
+//! writing their objects in the snapshot store. Its only state is a bounded cache.
+
+mod jobs;
+mod service;
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parapod_api::layout::JobInput;
+use parapod_api::metrics::{self, Traffic};
+use parapod_api::v1::worker_server::{SERVICE_NAME, WorkerServer};
+use parapod_api::{
+    CancellationToken, Error, InternalOptions, Listener, Loaded, Loader, MAX_MESSAGE, Peer,
+    ServeOptions, Storage, parse_size,
+};
+use parapod_engine::{Job, Settings};
+use parapod_schedule::Failure;
+use tonic::service::Routes;
+use tonic::service::interceptor::InterceptedService;
+
+use crate::service::{Capacity, Service};
+
+/// The settings of a worker.
+#[derive(Clone, Debug, clap::Args)]
+pub struct Options {
+    /// Address to serve on
+    #[arg(long, env = "PARAPOD_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:7003")]
+    pub listen: String,
+    /// URL of the snapshot store
+    #[arg(
+        long,
+        env = "PARAPOD_STORE",
+        value_name = "URL",
+        default_value = "http://127.0.0.1:7002"
+    )]
+    pub store: String,
+    /// Threads to compute on [default: all that the machine or container allows]
+    #[arg(long, env = "PARAPOD_THREADS", value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+    /// Tasks to run at once; they share the threads and the memory
+    #[arg(long, env = "PARAPOD_SLOTS", value_name = "N", default_value_t = 1)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=256))]
+    pub slots: u32,
+    /// Memory to stay within, such as 8GiB [default: all that the machine or container allows]
+    #[arg(long, env = "PARAPOD_MEMORY", value_name = "SIZE", value_parser = parse_size)]
+    pub memory: Option<u64>,
+    /// Memory for recently used objects [default: an eighth of --memory, at most 2GiB]
+    #[arg(long, env = "PARAPOD_CACHE", value_name = "SIZE", value_parser = parse_size)]
+    pub cache: Option<u64>,
+    /// How to call the store, and what callers must show.
+    #[command(flatten)]
+    pub internal: InternalOptions,
+    /// How to listen.
+    #[command(flatten)]
+    pub serve: ServeOptions,
+}
+
+/// Loads jobs into the solver.
+pub struct Engine;
+
+impl Loader for Engine {
+    fn load(&self, input: JobInput, memory: u64) -> Result<Loaded, Failure> {
+        let settings = Settings { verify: input.verify, workers: input.workers };
+        let job = Job::new(input.bundle, settings)
+            .and_then(|job| job.require_memory(memory).map(|()| job))
+            .map_err(|error| match error {
+                parapod_engine::Error::BadInput(error) => {
+                    Failure::BadInput(format!("on a worker: {error}"))
+                }
+                error => Failure::Failed(error.to_string()),
+            })?;
+        Ok(Loaded { bytes: job.needs().shared, executor: Arc::new(job) })
+    }
+}
+
+/// A worker that is bound to its address.
+pub struct Worker {
+    listener: Listener,
+    store: Peer,
+    options: Options,
+}
+
+impl Worker {
+    /// Validates the options and binds the address. The store need not be up yet.
+    pub async fn bind(options: Options) -> Result<Self, Error> {
+        let store = options.internal.peer(&options.store, "--store")?;
+        let token = options.internal.token()?;
+        let listener =
+            options.serve.bind(SERVICE_NAME, &options.listen, &token, "--internal-token").await?;
+        Ok(Worker { listener, store, options })
+    }
+
+    /// The bound address.
+    pub fn address(&self) -> Result<std::net::SocketAddr, Error> {
+        self.listener.address()
+    }
+
+    /// Serves until `stop`, then finishes its tasks or hands them back. The product's `loader` is
+    /// [`Engine`].
+    pub async fn serve(
+        self,
+        loader: Arc<dyn Loader>,
+        stop: CancellationToken,
+    ) -> Result<(), Error> {
+        let Worker { listener, store, options } = self;
+        let memory = options.memory.unwrap_or_else(parapod_engine::available_memory);
+        let threads = options.threads.map_or_else(parapod_api::available_threads, usize::from);
+        let capacity = Capacity {
+            slots: options.slots,
+            threads: (threads / options.slots as usize).max(1),
+            memory,
+            cache: options.cache.unwrap_or((memory / 8).min(2 << 30)),
+            drain: options.serve.drain(),
+        };
+        tracing::info!(capacity.slots, capacity.threads, capacity.memory, capacity.cache, "ready");
+
+        let mut registry = metrics::registry();
+        let storage = Storage::new(&store, Traffic::new(&mut registry));
+        let service = Service::new(capacity, storage, loader, stop.clone(), &mut registry);
+        let server = WorkerServer::new(service).max_decoding_message_size(MAX_MESSAGE);
+        let routes =
+            Routes::new(InterceptedService::new(server, options.internal.token()?.guard()));
+        listener.health().set(true).await;
+        // The extra time is for telling the coordinator about tasks that did not finish.
+        listener.serve(routes, registry, stop, capacity.drain + Duration::from_secs(2)).await
+    }
+}

@@ -15,7 +15,8 @@ const LISTED_QUANTITIES: usize = 8;
 /// Prints the summary of the results in `dir`, or under `--json` the report with `out` added, and
 /// gives the exit status of the verdict.
 pub fn conclude(report: &Report, dir: &Path, json: bool) -> Result<ExitCode, Failure> {
-    let summary: Vec<_> = lines(report, dir).iter().map(|line| escape(line)).collect();
+    let lines = [findings(report), contents(report, dir)].concat();
+    let summary: Vec<_> = lines.iter().map(|line| escape(line)).collect();
     if json {
         console::say(&summary.join("\n"));
         let mut object = json!(report);
@@ -27,7 +28,8 @@ pub fn conclude(report: &Report, dir: &Path, json: bool) -> Result<ExitCode, Fai
     Ok(ExitCode::from(if report.converged { 0 } else { 3 }))
 }
 
-fn lines(report: &Report, dir: &Path) -> Vec<String> {
+/// How a run went, and what it found.
+pub fn findings(report: &Report) -> Vec<String> {
     let verdict = match report.message.starts_with(&report.verdict.to_string()) {
         true => report.message.clone(),
         false => format!("{}. {}", report.verdict, report.message),
@@ -58,7 +60,12 @@ fn lines(report: &Report, dir: &Path) -> Vec<String> {
             lines.push(row(&quantity.name, last, mean));
         }
     }
-    lines.extend([String::new(), format!("Results in {}:", dir.display())]);
+    lines
+}
+
+/// What the result folder `dir` holds.
+pub fn contents(report: &Report, dir: &Path) -> Vec<String> {
+    let mut lines = vec![String::new(), format!("Results in {}:", dir.display())];
     let meshes = report.files.iter().filter(|name| name.ends_with(".vtu")).count();
     let paraview = format!("for ParaView, with {}", counted(meshes, ".vtu file"));
     let groups: [(&[&str], &str); 6] = [

@@ -1,0 +1,279 @@
+//! Carrying out what a job's scheduler decides.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::FutureExt;
+use parapod_api::v1::JobState;
+use parapod_api::{Attempt, Workspace, blocking};
+use parapod_schedule::{Assignment, Effect, Executor, Failure, Key, Place, Scheduler, Task};
+use tokio::task::{AbortHandle, Id, JoinSet};
+use tokio::time::{Instant, MissedTickBehavior, sleep_until};
+
+use crate::jobs::Handle;
+use crate::journal::Journal;
+use crate::pool::{Share, Slot, WorkerId};
+use crate::remote::{self, Ending};
+use crate::{Context, view};
+
+const PUBLISH_EVERY: Duration = Duration::from_millis(100);
+
+pub(crate) struct Dispatcher<'a> {
+    context: &'a Context,
+    handle: &'a Handle,
+    journal: Arc<Journal>,
+    executor: Arc<dyn Executor>,
+    share: Share,
+    attempts: JoinSet<Ending>,
+    running: HashMap<Id, Running>,
+    /// The worker that wrote each object, and so may still have it in its cache.
+    holders: HashMap<Key, WorkerId>,
+    start: Instant,
+    resumed: usize,
+    /// This job's part in the gauges of waiting and running tasks.
+    counted: (i64, i64),
+}
+
+struct Running {
+    task: Task,
+    number: u32,
+    attempt: Arc<Attempt>,
+    /// None on the coordinator.
+    slot: Option<Slot>,
+    abort: AbortHandle,
+}
+
+impl<'a> Dispatcher<'a> {
+    pub fn new(
+        context: &'a Context,
+        handle: &'a Handle,
+        journal: Arc<Journal>,
+        executor: Arc<dyn Executor>,
+        resumed: usize,
+    ) -> Self {
+        Dispatcher {
+            context,
+            handle,
+            journal,
+            executor,
+            share: context.pool.share(),
+            attempts: JoinSet::new(),
+            running: HashMap::new(),
+            holders: HashMap::new(),
+            start: Instant::now(),
+            resumed,
+            counted: (0, 0),
+        }
+    }
+
+    pub fn workspace(&self) -> Workspace {
+        let Context { storage, cache, .. } = self.context;
+        Workspace {
+            storage: storage.clone(),
+            cache: cache.clone(),
+            folder: self.handle.spec.work(),
+        }
+    }
+
+    /// Runs tasks until the job is over, or until a stopping coordinator has drained it.
+    pub async fn run(&mut self, scheduler: &mut Scheduler) {
+        let (context, mut pool) = (self.context, self.context.pool.subscribe());
+        let mut publish = tokio::time::interval(PUBLISH_EVERY);
+        publish.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut deadline = None;
+        loop {
+            scheduler.tick(self.now());
+            self.apply_effects(scheduler);
+            if context.stop.is_cancelled() {
+                deadline.get_or_insert(Instant::now() + context.options.serve.drain());
+                self.share.want(false);
+            } else {
+                pool.mark_unchanged();
+                self.start_tasks(scheduler);
+            }
+            let drained =
+                deadline.is_some_and(|end| self.running.is_empty() || Instant::now() > end);
+            if drained || scheduler.is_over() {
+                return self.publish(scheduler);
+            }
+            let wake =
+                scheduler.next_wake().map(|at| self.start + Duration::from_secs_f64(at.max(0.0)));
+            tokio::select! {
+                Some(joined) = self.attempts.join_next_with_id() => match joined {
+                    Ok((id, ending)) => self.finish(scheduler, id, ending),
+                    Err(error) => {
+                        let failure = Failure::Failed(error.to_string());
+                        self.finish(scheduler, error.id(), Ending::Reported(Err(failure)));
+                    }
+                },
+                _ = pool.changed() => {}
+                Some(()) = futures::future::OptionFuture::from(wake.map(sleep_until)) => {}
+                _ = publish.tick() => self.publish(scheduler),
+            }
+        }
+    }
+
+    fn now(&self) -> f64 {
+        self.start.elapsed().as_secs_f64()
+    }
+
+    fn apply_effects(&mut self, scheduler: &mut Scheduler) {
+        for effect in scheduler.take_effects() {
+            match effect {
+                Effect::Record(record) => self.journal.record(&record),
+                Effect::Delete(key) => {
+                    self.holders.remove(&key);
+                    self.journal.discard(key);
+                }
+                Effect::Cancel { task, attempt } => self.running.retain(|_, running| {
+                    let meant = running.task.name == task && running.number == attempt;
+                    if meant {
+                        running.abort.abort();
+                    }
+                    !meant
+                }),
+            }
+        }
+    }
+
+    fn start_tasks(&mut self, scheduler: &mut Scheduler) {
+        let now = self.now();
+        if let Some(assignment) = scheduler.assign(Place::Coordinator, now) {
+            self.start_task(assignment, None);
+        }
+        loop {
+            self.share.want(scheduler.ready(Place::Worker) > 0);
+            let choose = || {
+                let assignment = scheduler.assign(Place::Worker, now)?;
+                let mut held = HashMap::<WorkerId, u64>::new();
+                for input in &assignment.inputs {
+                    if let Some(&worker) = self.holders.get(&input.key) {
+                        *held.entry(worker).or_default() += input.bytes;
+                    }
+                }
+                Some((assignment, move |worker| held.get(&worker).copied().unwrap_or(0)))
+            };
+            let Some((assignment, slot)) = self.share.take(choose) else { return };
+            self.start_task(assignment, Some(slot));
+        }
+    }
+
+    fn start_task(&mut self, assignment: Assignment, slot: Option<Slot>) {
+        let (task, number) = (assignment.task.clone(), assignment.attempt);
+        let attempt = Arc::new(Attempt::default());
+        let (options, shared) = (&self.context.options, attempt.clone());
+        let work = if let Some(slot) = &slot {
+            let (remote, lease) = (slot.remote.clone(), options.lease());
+            let request = remote::request(&self.handle.spec, assignment, lease);
+            async move { remote::run(&remote, request, &shared, lease).await }.boxed()
+        } else {
+            let (workspace, executor) = (self.workspace(), self.executor.clone());
+            let threads = self.context.threads;
+            let guard = attempt.cancel_on_drop();
+            let compute =
+                blocking(move || workspace.run(&*executor, &assignment, threads, &shared));
+            async move {
+                let _guard = guard;
+                Ending::Reported(compute.await)
+            }
+            .boxed()
+        };
+        // A delete that is under way must not take the new copy of an object with it.
+        let deleting = (!self.journal.spare(&task.outputs)).then(|| self.journal.clone());
+        let abort = self.attempts.spawn(async move {
+            if let Some(journal) = deleting {
+                journal.settled().await;
+            }
+            work.await
+        });
+        self.running.insert(abort.id(), Running { task, number, attempt, slot, abort });
+    }
+
+    fn finish(&mut self, scheduler: &mut Scheduler, id: Id, ending: Ending) {
+        let Some(Running { task, number, slot, .. }) = self.running.remove(&id) else { return };
+        let worker = slot.as_ref().map_or("coordinator", |slot| &slot.remote.address);
+        let Task { name, iteration, subinterval, .. } = &task;
+        let _span =
+            tracing::error_span!("task", task = name, iteration, subinterval, worker).entered();
+        match (&slot, &ending) {
+            (None, _) | (_, Ending::Reported(Err(Failure::Damaged { .. }))) => {}
+            (Some(slot), Ending::Reported(Ok(_))) => {
+                slot.trust();
+                self.holders.extend(task.outputs.iter().map(|key| (key.clone(), slot.worker)));
+            }
+            (Some(slot), _) => slot.rest(),
+        }
+        let result = match ending {
+            Ending::Reported(result) => result,
+            Ending::Refused(cause) => {
+                tracing::debug!(cause, "task refused");
+                Err(Failure::Cancelled)
+            }
+            Ending::Lost(cause) => {
+                tracing::warn!(cause, "task lost");
+                self.context.tasks.failed();
+                return scheduler.lost(name, number, &cause, self.now());
+            }
+        };
+        match &result {
+            Ok(done) => {
+                tracing::debug!(seconds = done.seconds.total(), "task done");
+                self.context.tasks.done(&done.seconds);
+            }
+            Err(Failure::Cancelled) => {}
+            Err(failure) => {
+                tracing::warn!(cause = failure.to_string(), "task failed");
+                self.context.tasks.failed();
+            }
+        }
+        scheduler.finish(name, number, worker, result, self.now());
+    }
+
+    /// Tells clients, logs and metrics how the job stands.
+    fn publish(&mut self, scheduler: &Scheduler) {
+        let progress = scheduler.progress();
+        self.count(progress.waiting as i64, progress.running as i64);
+        let mut running: Vec<_> = self
+            .running
+            .values()
+            .map(|running| (&running.task, running.attempt.heartbeat()))
+            .collect();
+        running.sort_by_key(|(task, _)| (task.iteration, task.subinterval, &task.name));
+
+        let pool = &self.context.pool;
+        let stuck =
+            running.iter().map(|(_, beat)| &beat.trouble).find(|trouble| !trouble.is_empty());
+        let starved = running.is_empty() && progress.waiting > 0 && pool.slots() == 0;
+        let (state, message) = match self.journal.trouble().or(stuck.cloned()) {
+            Some(trouble) => (JobState::Waiting, trouble),
+            None if starved => match pool.trouble() {
+                trouble if trouble.is_empty() => {
+                    (JobState::Waiting, "there are no workers".to_owned())
+                }
+                trouble => (JobState::Waiting, format!("there are no workers ({trouble})")),
+            },
+            None => (JobState::Running, progress.trouble.clone().unwrap_or_default()),
+        };
+        self.handle.update(|job| {
+            for pass in scheduler.status().iterations.iter().skip(job.iterations.len()) {
+                tracing::info!(iteration = pass.k, estimate = pass.estimate, "iteration done");
+            }
+            (job.state, job.message) = (state.into(), message);
+            job.progress = Some(view::progress(&progress, &running, self.resumed));
+            view::set_status(job, &self.handle.spec.job, scheduler.status());
+        });
+    }
+
+    fn count(&mut self, waiting: i64, running: i64) {
+        let (was_waiting, was_running) = std::mem::replace(&mut self.counted, (waiting, running));
+        self.context.tasks_waiting.inc_by(waiting - was_waiting);
+        self.context.tasks_running.inc_by(running - was_running);
+    }
+}
+
+impl Drop for Dispatcher<'_> {
+    fn drop(&mut self) {
+        self.count(0, 0);
+    }
+}

@@ -1,0 +1,234 @@
+//! The life of an unfinished job: waiting its turn, being run, and ending.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures::FutureExt;
+use parapod_api::layout::JobInput;
+use parapod_api::v1::JobState;
+use parapod_api::{Backoff, VERSION, blocking};
+use parapod_engine::{Job, Settings};
+use parapod_schedule::{Executor, Failure, JobFailure, Scheduler, Verdict};
+use tokio::time::{Instant, sleep};
+
+use crate::catalog::End;
+use crate::dispatch::Dispatcher;
+use crate::jobs::Handle;
+use crate::journal::{Journal, Superseded};
+use crate::{Context, results};
+
+/// Sees a job to its end, unless the coordinator stops first.
+pub(crate) async fn drive(context: Arc<Context>, handle: Arc<Handle>, claim: bool) {
+    let driver = Driver { context: &context, handle: &handle };
+    context.jobs_unfinished.inc();
+    let life = async {
+        // A bug must not leave clients watching a job that nobody runs.
+        if AssertUnwindSafe(driver.live(claim)).catch_unwind().await.is_err() {
+            let message = "the coordinator panicked; its log has the details".to_owned();
+            driver.end(End::new(handle.job(), JobState::Failed, message)).await;
+        }
+    };
+    tokio::select! {
+        () = life => {}
+        () = handle.closed.cancelled() => {}
+        end = driver.ended_elsewhere() => handle.close(end),
+    }
+    context.jobs_unfinished.dec();
+    if let Some(end) = handle.end() {
+        // If this fails, the next sweep does it.
+        handle.spec.tidy(&context.storage, end).await.ok();
+    }
+}
+
+struct Driver<'a> {
+    context: &'a Context,
+    handle: &'a Handle,
+}
+
+impl Driver<'_> {
+    async fn live(&self, mut claim: bool) {
+        let Driver { context, handle } = self;
+        if handle.spec.version != VERSION {
+            let version = &handle.spec.version;
+            let message = format!(
+                "release {version} began it, and this is {VERSION}: \
+                 finish it with that release, or cancel it and submit it again"
+            );
+            return handle.show(JobState::Waiting, message);
+        }
+        loop {
+            let turn = async {
+                if !claim {
+                    self.wait_for_silence().await;
+                }
+                handle.show(JobState::Queued, "");
+                context.turns.acquire().await
+            };
+            let Some(_turn) = context.stop.run_until_cancelled(turn).await else { return };
+            let owned = tokio::select! {
+                owned = self.own() => owned,
+                never = self.beat() => never,
+            };
+            match owned {
+                Ok(Some(end)) => return self.end(end).await,
+                Ok(None) => return,
+                Err(Superseded) => tracing::warn!("another coordinator has taken the job"),
+            }
+            claim = false;
+        }
+    }
+
+    async fn end(&self, end: End) {
+        let Driver { context, handle } = self;
+        handle.close(handle.persist(|| handle.spec.create_end(&context.storage, &end)).await);
+    }
+
+    /// Returns once the job has ended through another coordinator.
+    async fn ended_elsewhere(&self) -> End {
+        loop {
+            sleep(self.context.options.lease() / 4).await;
+            if let Ok(Some(end)) = self.handle.spec.read_end(&self.context.storage).await {
+                return end;
+            }
+        }
+    }
+
+    async fn beat<Never>(&self) -> Never {
+        loop {
+            // Trouble with the store shows through the journal.
+            self.handle.spec.beat(&self.context.storage).await.ok();
+            sleep(self.context.options.lease() / 4).await;
+        }
+    }
+
+    /// Returns once no coordinator has shown a sign of life for a whole lease. This only avoids
+    /// needless takeovers; it is the journal that makes them safe.
+    async fn wait_for_silence(&self) {
+        let Driver { context, handle } = self;
+        let (lease, mut last, mut since) = (context.options.lease(), None, Instant::now());
+        while since.elapsed() < lease {
+            let beat = handle.spec.last_beat(&context.storage).await.ok();
+            if beat.is_none() || beat != last {
+                (last, since) = (beat, Instant::now());
+            }
+            handle.update(|job| job.progress = None);
+            handle.show(JobState::Running, "another coordinator runs it");
+            sleep(lease / 4).await;
+        }
+    }
+
+    /// Takes the job and runs it. There is no end if the coordinator stops first.
+    async fn own(&self) -> Result<Option<End>, Superseded> {
+        let Driver { context, handle } = self;
+        let work = handle.spec.work();
+        let claim = handle.persist(|| Journal::claim(&context.storage, &work));
+        let Some((journal, entries)) = context.stop.run_until_cancelled(claim).await else {
+            return Ok(None);
+        };
+        let journal = Arc::new(journal);
+        let run = async {
+            let end = self.run(&journal, entries).await.unwrap_or_else(|failure| {
+                let (state, message) = match failure {
+                    JobFailure::BadInput(message) => (JobState::BadInput, message),
+                    JobFailure::Failed(message) => (JobState::Failed, message),
+                };
+                Some(End::new(handle.job(), state, message))
+            });
+            // A coordinator that has lost the job sees objects vanish, and must not fail it for that.
+            journal.flush(end.is_some()).await.map(|()| end)
+        };
+        let report = async {
+            loop {
+                sleep(context.options.lease() / 4).await;
+                if let Some(trouble) = journal.trouble() {
+                    handle.show(JobState::Waiting, trouble);
+                }
+            }
+        };
+        tokio::select! {
+            biased;
+            superseded = journal.run() => Err(superseded),
+            end = run => end,
+            never = report => never,
+        }
+    }
+
+    async fn run(
+        &self,
+        journal: &Arc<Journal>,
+        entries: Vec<Vec<u8>>,
+    ) -> Result<Option<End>, JobFailure> {
+        let Driver { context, handle } = self;
+        let key = JobInput::key(&handle.spec.work());
+        let found = handle.persist(|| context.storage.get(&key)).await;
+        let (loader, memory) = (context.loader.clone(), context.memory);
+        let (job, executor, mut scheduler, resumed) = blocking(move || {
+            let input = JobInput::decode(found).map_err(JobFailure::Failed)?;
+            let job = Arc::new(load(&input)?);
+            let executor: Arc<dyn Executor> = match loader {
+                Some(loader) => loader.load(input, memory).map_err(failed)?.executor,
+                None => job.clone(),
+            };
+            let records = Journal::decode(entries)
+                .map_err(|error| failed(format!("the job's log cannot be read: {error}")))?;
+            let scheduler = Scheduler::restore(job.plan(), records);
+            let resumed = scheduler.history().len();
+            Ok((job, executor, scheduler, resumed))
+        })
+        .await?;
+        tracing::info!(method = job.method(), resumed, "job started");
+
+        let mut dispatcher = Dispatcher::new(context, handle, journal.clone(), executor, resumed);
+        let workspace = dispatcher.workspace();
+        let objects = workspace.objects_folder();
+        scheduler.reconcile(&handle.persist(|| context.storage.list(&objects)).await.objects);
+        let mut backoff = Backoff::up_to(10);
+        loop {
+            dispatcher.run(&mut scheduler).await;
+            if let Some(failure) = scheduler.failure() {
+                return Err(failure.clone());
+            }
+            let Some(outcome) = scheduler.outcome().cloned() else { return Ok(None) };
+            let written;
+            (scheduler, written) = results::write(job.clone(), scheduler, &workspace).await;
+            match written {
+                Ok((dir, files)) => {
+                    let attempt =
+                        results::upload(&context.storage, handle, dir.path(), &files).await;
+                    let state = match outcome.verdict {
+                        Verdict::Converged => JobState::Converged,
+                        Verdict::NotConverged => JobState::NotConverged,
+                        Verdict::Diverged => JobState::Diverged,
+                    };
+                    let mut end = End { attempt, ..End::new(handle.job(), state, outcome.message) };
+                    end.job.files = files;
+                    return Ok(Some(end));
+                }
+                Err(Failure::Damaged { key, cause }) => {
+                    tracing::warn!(key, cause, "an object of the result is missing or damaged");
+                    scheduler.damaged(&key, &cause);
+                }
+                Err(Failure::Unavailable(cause)) => {
+                    handle.show(JobState::Waiting, cause);
+                    if context.stop.run_until_cancelled(backoff.wait()).await.is_none() {
+                        return Ok(None);
+                    }
+                }
+                Err(failure) => return Err(failed(failure)),
+            }
+        }
+    }
+}
+
+fn failed(cause: impl ToString) -> JobFailure {
+    JobFailure::Failed(cause.to_string())
+}
+
+/// Parses and validates a job. It blocks.
+pub(crate) fn load(input: &JobInput) -> Result<Job, JobFailure> {
+    let settings = Settings { verify: input.verify, workers: input.workers };
+    Job::new(input.bundle.clone(), settings).map_err(|error| match error {
+        parapod_engine::Error::BadInput(error) => JobFailure::BadInput(error.to_string()),
+        error => failed(error),
+    })
+}
