@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use parapod_dense::{Matrix, View};
 
-use crate::simd::{Real, first, vectorised};
+use crate::simd::{Simd, lanes, register, store, vectorised};
 use crate::sparse::Sparse;
 use crate::{parallel, vector};
 
@@ -74,7 +74,7 @@ impl<'a> Columns<'a> {
 
     fn unpack(&self, rows: Range<usize>, out: &mut [f64]) {
         let count = self.count();
-        vectorised!(|_fused| {
+        vectorised!(|_simd| {
             let mut start = 0;
             for &(cols, data) in &self.blocks {
                 for (at, row) in rows.clone().enumerate() {
@@ -90,44 +90,62 @@ impl<'a> Columns<'a> {
 
     /// The given rows of `matrix * self`.
     fn image(&self, matrix: Sparse<'_>, rows: Range<usize>, out: &mut [f64]) {
+        /// `N` registers' worth of one row.
         #[inline(always)]
-        fn lanes<const N: usize>(
+        fn part<S: Simd, const N: usize>(
+            simd: S,
             entries: impl Iterator<Item = (usize, f64)>,
             (cols, data): (usize, &[f32]),
             out: &mut [f64],
-            fused: bool,
         ) {
-            let mut sums = [0.0; N];
+            let (mut sums, width) = ([simd.splat_f64s(0.0); N], lanes::<f64, S>());
             for (row, weight) in entries {
-                let values = first::<_, N>(&data[row * cols..]);
-                for lane in 0..N {
-                    sums[lane] = weight.madd(f64::from(values[lane]), sums[lane], fused);
+                let values = &data[row * cols..][..N * width];
+                for (at, sum) in sums.iter_mut().enumerate() {
+                    let wide: [f64; 4] =
+                        std::array::from_fn(|lane| f64::from(values[at * width + lane % width]));
+                    *sum = simd.mul_add_e_f64s(
+                        simd.splat_f64s(weight),
+                        register(simd, &wide, 0),
+                        *sum,
+                    );
                 }
             }
-            out[..N].copy_from_slice(&sums);
+            store::<f64, S, N>(simd, sums, out);
         }
+
+        #[inline(always)]
+        fn whole<S: Simd>(
+            simd: S,
+            entries: impl Iterator<Item = (usize, f64)> + Clone,
+            (cols, data): (usize, &[f32]),
+            out: &mut [f64],
+        ) {
+            let (mut done, width) = (0, lanes::<f64, S>());
+            macro_rules! parts_of {
+                ($($count:literal),*) => {$(
+                    // The last part may overlap the one before it.
+                    while $count * width <= cols && cols - done > $count / 2 * width {
+                        let from = done.min(cols - $count * width);
+                        part::<S, $count>(simd, entries.clone(), (cols, &data[from..]), &mut out[from..]);
+                        done = from + $count * width;
+                    }
+                )*};
+            }
+            parts_of!(8, 4, 2, 1);
+            for column in done..cols {
+                out[column] =
+                    entries.clone().map(|(row, a)| a * f64::from(data[row * cols + column])).sum();
+            }
+        }
+
         let count = self.count();
-        vectorised!(|fused| {
+        vectorised!(|simd| {
             for (at, row) in rows.enumerate() {
                 let mut start = at * count;
-                for &(cols, data) in &self.blocks {
-                    let mut done = 0;
-                    while done < cols {
-                        // The last group may overlap the one before it.
-                        let fits = |width: &usize| *width <= cols && *width < 2 * (cols - done) + 3;
-                        let width = [32, 16, 8, 4].into_iter().find(fits).unwrap_or(1);
-                        let from = done.min(cols - width);
-                        let (block, out) = ((cols, &data[from..]), &mut out[start + from..]);
-                        match width {
-                            32 => lanes::<32>(matrix.row(row), block, out, fused),
-                            16 => lanes::<16>(matrix.row(row), block, out, fused),
-                            8 => lanes::<8>(matrix.row(row), block, out, fused),
-                            4 => lanes::<4>(matrix.row(row), block, out, fused),
-                            _ => lanes::<1>(matrix.row(row), block, out, fused),
-                        }
-                        done = from + width;
-                    }
-                    start += cols;
+                for &block in &self.blocks {
+                    whole(simd, matrix.row(row), block, &mut out[start..]);
+                    start += block.0;
                 }
             }
         });

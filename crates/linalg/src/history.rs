@@ -1,6 +1,6 @@
 //! The last few states, and the starting guess that they give for the next.
 
-use crate::simd::{Aligned, add_scaled, vectorised};
+use crate::simd::{self, Aligned, vectorised};
 use crate::vector::scattered;
 
 /// The most states that a guess is extrapolated from.
@@ -79,21 +79,7 @@ impl History {
 
     /// Overwrites `out` with the weighted sum of the newest states, from entry `start` on.
     pub fn combine(&self, weights: &[f64], start: usize, out: &mut [f64]) {
-        vectorised!(|fused| {
-            let (blocks, rest) = out.as_chunks_mut::<32>();
-            let mut at = start;
-            for block in blocks {
-                let mut sums = [0.0; 32];
-                for (age, &weight) in weights.iter().enumerate() {
-                    add_scaled(&mut sums, weight, &self.state(age)[at..][..32], fused);
-                }
-                *block = sums;
-                at += 32;
-            }
-            rest.fill(0.0);
-            for (age, &weight) in weights.iter().enumerate() {
-                add_scaled(rest, weight, &self.state(age)[at..], fused);
-            }
-        });
+        let terms = weights.iter().copied().zip(self.states.iter().map(|state| &**state));
+        vectorised!(|simd| { simd::combine(simd, terms, start, out) });
     }
 }

@@ -115,7 +115,7 @@ impl<'a> Forcing<'a> {
     }
 
     #[inline(always)]
-    pub fn terms(&self) -> impl Iterator<Item = (f64, &[f64])> {
+    pub fn terms(&self) -> impl Iterator<Item = (f64, &[f64])> + Clone {
         let terms = self.weights.iter().copied().zip(self.parts.iter().copied());
         terms
             .chain([(1.0, self.remainder.as_slice())])

@@ -1,67 +1,191 @@
 //! Run-time dispatch to the widest instruction set that the processor has.
-//!
-//! Kernels are loops over short fixed arrays, inlined into a function that pulp compiles once for
-//! each instruction set.
 
 use std::ops::{Add, Deref, DerefMut, Mul};
 
-/// Runs the block with `$fused` telling whether fused multiply-add is available. Whatever the
-/// block calls must be `#[inline(always)]` to benefit.
+use bytemuck::{Pod, cast};
+pub use pulp::Simd;
+
+#[cfg(target_arch = "aarch64")]
+pub type Native = pulp::aarch64::Neon;
+#[cfg(target_arch = "x86_64")]
+pub type Native = pulp::x86::V3;
+
+/// Runs the block with `$simd` bound to AVX2 or NEON where available, and to plain arrays
+/// otherwise. Whatever the block calls must be `#[inline(always)]` to benefit.
 macro_rules! vectorised {
-    (|$fused:ident| $body:block) => {
-        $crate::simd::dispatch(
-            #[inline(always)]
-            |$fused: bool| $body,
-        )
-    };
-}
-pub(crate) use vectorised;
-
-#[inline(always)]
-pub fn dispatch<R>(kernel: impl FnOnce(bool) -> R) -> R {
-    struct Kernel<F>(F);
-    impl<R, F: FnOnce(bool) -> R> pulp::WithSimd for Kernel<F> {
-        type Output = R;
-
-        #[inline(always)]
-        fn with_simd<S: pulp::Simd>(self, _: S) -> R {
-            (self.0)(!S::IS_SCALAR)
-        }
-    }
-    pulp::Arch::new().dispatch(Kernel(kernel))
-}
-
-/// `f32` or `f64`.
-pub trait Real: Copy + Default + Send + Sync + Add<Output = Self> + Mul<Output = Self> {
-    /// `self * factor + term`.
-    fn madd(self, factor: Self, term: Self, fused: bool) -> Self;
-}
-
-macro_rules! real {
-    ($type:ty) => {
-        impl Real for $type {
-            #[inline(always)]
-            fn madd(self, factor: Self, term: Self, fused: bool) -> Self {
-                if fused { self.mul_add(factor, term) } else { self * factor + term }
+    (|$simd:ident| $body:block) => {
+        match () {
+            #[cfg(any(target_arch = "aarch64", target_arch = "x86_64"))]
+            () if let Some($simd) = $crate::simd::Native::try_new() => $crate::simd::dispatch(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            () => {
+                let $simd = pulp::Scalar256b;
+                $body
             }
         }
     };
 }
-real!(f32);
-real!(f64);
+pub(crate) use vectorised;
 
-/// The first `N` elements.
+/// Inlines `kernel` into a function that is compiled for the instruction set of `simd`.
 #[inline(always)]
-pub fn first<T, const N: usize>(slice: &[T]) -> &[T; N] {
-    slice.first_chunk().expect("kernels stay within their vectors")
+pub fn dispatch<S: Simd, R>(simd: S, kernel: impl FnOnce() -> R) -> R {
+    struct Kernel<F>(F);
+    impl<R, F: FnOnce() -> R> pulp::WithSimd for Kernel<F> {
+        type Output = R;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> R {
+            (self.0)()
+        }
+    }
+    simd.vectorize(Kernel(kernel))
 }
 
-/// `out += weight * values`.
+/// `f32` or `f64`, with its registers. These hold 2, 4 or 8 numbers.
+pub trait Real: Pod + Default + Send + Sync + Add<Output = Self> + Mul<Output = Self> {
+    type Lanes<S: Simd>: Pod;
+
+    /// `pair[0], pair[1], pair[0], ...`
+    fn alternate<S: Simd>(simd: S, pair: [Self; 2]) -> Self::Lanes<S>;
+
+    fn plus<S: Simd>(simd: S, a: Self::Lanes<S>, b: Self::Lanes<S>) -> Self::Lanes<S>;
+
+    /// `a * b + c`.
+    fn madd<S: Simd>(
+        simd: S,
+        a: Self::Lanes<S>,
+        b: Self::Lanes<S>,
+        c: Self::Lanes<S>,
+    ) -> Self::Lanes<S>;
+}
+
+macro_rules! real {
+    ($type:ty, $lanes:ident, $splat_pair:ident, $add:ident, $madd:ident) => {
+        impl Real for $type {
+            type Lanes<S: Simd> = S::$lanes;
+
+            #[inline(always)]
+            fn alternate<S: Simd>(simd: S, pair: [Self; 2]) -> S::$lanes {
+                cast(simd.$splat_pair(cast(pair)))
+            }
+
+            #[inline(always)]
+            fn plus<S: Simd>(simd: S, a: S::$lanes, b: S::$lanes) -> S::$lanes {
+                simd.$add(a, b)
+            }
+
+            #[inline(always)]
+            fn madd<S: Simd>(simd: S, a: S::$lanes, b: S::$lanes, c: S::$lanes) -> S::$lanes {
+                simd.$madd(a, b, c)
+            }
+        }
+    };
+}
+real!(f32, f32s, splat_f64s, add_f32s, mul_add_e_f32s);
+real!(f64, f64s, splat_c64s, add_f64s, mul_add_e_f64s);
+
+/// The numbers in a register.
 #[inline(always)]
-pub fn add_scaled(out: &mut [f64], weight: f64, values: &[f64], fused: bool) {
-    for (sum, &value) in out.iter_mut().zip(values) {
-        *sum = weight.madd(value, *sum, fused);
+pub const fn lanes<T: Real, S: Simd>() -> usize {
+    size_of::<T::Lanes<S>>() / size_of::<T>()
+}
+
+/// The register's worth of a slice with this number.
+#[inline(always)]
+pub fn register<T: Real, S: Simd>(_: S, slice: &[T], at: usize) -> T::Lanes<S> {
+    let width = lanes::<T, S>();
+    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&slice[at * width..][..width]))
+}
+
+#[inline(always)]
+pub fn store<T: Real, S: Simd, const N: usize>(_: S, registers: [T::Lanes<S>; N], out: &mut [T]) {
+    out[..N * lanes::<T, S>()].copy_from_slice(bytemuck::cast_slice(&registers));
+}
+
+/// A slice as whole registers; what is left over is dropped.
+#[inline(always)]
+pub fn singles<S: Simd>(_: S, slice: &[f32]) -> &[S::f32s] {
+    S::as_simd_f32s(slice).0
+}
+
+#[inline(always)]
+pub fn singles_mut<S: Simd>(_: S, slice: &mut [f32]) -> &mut [S::f32s] {
+    S::as_mut_simd_f32s(slice).0
+}
+
+#[inline(always)]
+pub fn doubles_mut<S: Simd>(_: S, slice: &mut [f64]) -> &mut [S::f64s] {
+    S::as_mut_simd_f64s(slice).0
+}
+
+/// `out += weight * values`, over the shorter of the two.
+#[inline(always)]
+pub fn add_scaled<S: Simd>(simd: S, out: &mut [f64], weight: f64, values: &[f64]) {
+    let len = out.len().min(values.len());
+    let (out, values) = (S::as_mut_simd_f64s(&mut out[..len]), S::as_simd_f64s(&values[..len]));
+    for (sum, &value) in out.0.iter_mut().zip(values.0) {
+        *sum = simd.mul_add_e_f64s(simd.splat_f64s(weight), value, *sum);
     }
+    for (sum, &value) in out.1.iter_mut().zip(values.1) {
+        *sum += weight * value;
+    }
+}
+
+/// Overwrites `out` with the sum of `weight * values[start..]` over the terms. Empty values
+/// stand for zeros.
+#[inline(always)]
+pub fn combine<'a, S: Simd>(
+    simd: S,
+    terms: impl Iterator<Item = (f64, &'a [f64])> + Clone,
+    start: usize,
+    out: &mut [f64],
+) {
+    let mut done = 0;
+    macro_rules! blocks_of {
+        ($($count:literal),*) => {$(
+            while done + $count * lanes::<f64, S>() <= out.len() {
+                let mut sums = [simd.splat_f64s(0.0); $count];
+                for (weight, values) in terms.clone() {
+                    if values.is_empty() {
+                        continue;
+                    }
+                    let values = &values[start + done..][..$count * lanes::<f64, S>()];
+                    for (at, sum) in sums.iter_mut().enumerate() {
+                        *sum = simd.mul_add_e_f64s(simd.splat_f64s(weight), register(simd, values, at), *sum);
+                    }
+                }
+                store::<f64, S, $count>(simd, sums, &mut out[done..]);
+                done += $count * lanes::<f64, S>();
+            }
+        )*};
+    }
+    blocks_of!(8, 4, 2, 1);
+    for (out, at) in out[done..].iter_mut().zip(start + done..) {
+        *out = 0.0;
+        for (weight, values) in terms.clone() {
+            *out += weight * values.get(at).unwrap_or(&0.0);
+        }
+    }
+}
+
+/// The Euclidean inner product, over the shorter of the two.
+#[inline(always)]
+pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
+    let block = 4 * lanes::<f64, S>();
+    let done = left.len().min(right.len()) / block * block;
+    let mut sums = [simd.splat_f64s(0.0); 4];
+    for (left, right) in left.chunks_exact(block).zip(right.chunks_exact(block)) {
+        for (at, sum) in sums.iter_mut().enumerate() {
+            *sum = simd.mul_add_e_f64s(register(simd, left, at), register(simd, right, at), *sum);
+        }
+    }
+    let sum = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+    simd.reduce_sum_f64s(sum)
+        + left[done..].iter().zip(&right[done..]).map(|(a, b)| a * b).sum::<f64>()
 }
 
 /// A zeroed vector in which a chosen element starts a cache line.

@@ -32,7 +32,7 @@ impl<'a> Sparse<'a> {
 
     /// The columns and values of one row.
     #[inline(always)]
-    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone + use<'a> {
         let range = self.pattern.offsets[row]..self.pattern.offsets[row + 1];
         self.pattern.columns[range.clone()].iter().copied().zip(self.values[range].iter().copied())
     }

@@ -1,26 +1,15 @@
 //! Operations on plain vectors.
 
-use crate::simd::{self, Real, vectorised};
+use crate::simd::{self, vectorised};
 
 /// The Euclidean inner product.
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    vectorised!(|fused| {
-        let (left, left_rest) = left.as_chunks::<16>();
-        let (right, right_rest) = right.as_chunks::<16>();
-        let mut sums = [0.0; 16];
-        for (a, b) in left.iter().zip(right) {
-            for lane in 0..16 {
-                sums[lane] = a[lane].madd(b[lane], sums[lane], fused);
-            }
-        }
-        let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
-        sums.iter().sum::<f64>() + rest
-    })
+    vectorised!(|simd| { simd::dot(simd, left, right) })
 }
 
 /// `out += weight * values`.
 pub fn add_scaled(out: &mut [f64], weight: f64, values: &[f64]) {
-    vectorised!(|fused| { simd::add_scaled(out, weight, values, fused) });
+    vectorised!(|simd| { simd::add_scaled(simd, out, weight, values) });
 }
 
 /// `left - right`.
@@ -31,7 +20,7 @@ pub fn difference(left: &[f64], right: &[f64]) -> Vec<f64> {
 /// The largest magnitude; NaN if any entry is NaN.
 pub fn largest(values: &[f64]) -> f64 {
     // Magnitudes order like their bit patterns, and NaN lies above infinity.
-    vectorised!(|_fused| {
+    vectorised!(|_simd| {
         let bits = values.iter().map(|value| value.abs().to_bits() as i64).max();
         f64::from_bits(bits.unwrap_or(0) as u64)
     })

@@ -99,9 +99,9 @@ impl<'a> FastMarch<'a> {
         }
         combination.weights.iter_mut().zip(wanted).for_each(|(weight, wanted)| *weight = wanted);
         let Combination { weights, shared } = combination;
-        vectorised!(|fused| {
+        vectorised!(|simd| {
             let rows = route.parts.iter().map(|part| &*part.rows);
-            passes::combine(rows, weights, 0..shared.len(), shared, fused);
+            passes::combine(simd, rows, weights, 0, shared);
         });
         true
     }
@@ -254,11 +254,18 @@ impl<'a> FastMarch<'a> {
         let (route, piece, correction) = (self.route, self.piece(), &self.iterates[0]);
         let (centre, unit) = (self.mean, self.spread.max(size).max(1e-290));
         let outputs = (&mut *self.guess, &mut [(); 0][..]);
+        // The state's size only sets a tolerance, so it may be a few smooth steps old.
+        let measure = counts.fast_steps.is_multiple_of(4) || size > 1e-4 * self.spread;
         for_states(&mut self.groups, outputs, piece, |index, group, state, _| {
             passes::correct(state, factor, &correction[index * piece..]);
-            group.sums = route.moments(index, state, centre, 1.0 / unit);
+            if measure {
+                group.sums = route.moments(index, state, centre, 1.0 / unit);
+            }
         });
         self.count(counts, 20, 0);
+        if !measure {
+            return;
+        }
         let shift = self.mean_of(0);
         self.mean = centre + unit * shift;
         self.spread = unit * (self.mean_of(1) - shift * shift).max(0.0).sqrt();

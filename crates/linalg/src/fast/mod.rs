@@ -21,7 +21,7 @@ use self::sliced::Sliced;
 use self::spectrum::Spectrum;
 use self::stencil::Stencil;
 use crate::Clock;
-use crate::simd::{Aligned, Real};
+use crate::simd::{Aligned, Real, Simd};
 use crate::sparse::Sparse;
 
 /// One matrix in the form that a [`Shape`] applies.
@@ -56,19 +56,18 @@ impl Shape {
     }
 
     /// Overwrites `out` with one line of the matrix times `x`, given that line's coefficients.
-    /// `WIDE` is how many sums are best kept in registers.
     #[inline(always)]
-    fn apply<T: Real, const WIDE: usize>(
+    fn apply<T: Real, S: Simd>(
         &self,
+        simd: S,
         line: usize,
         (shifts, rows): (&[T], &[T]),
         x: &[T],
         out: &mut [T],
-        fused: bool,
     ) {
         match self {
-            Self::Stencil(stencil) => stencil.apply::<T, WIDE>(line, shifts, rows, x, out, fused),
-            Self::Sliced(sliced) => sliced.apply(line, rows, x, out, fused),
+            Self::Stencil(stencil) => stencil.apply(simd, line, (shifts, rows), x, out),
+            Self::Sliced(sliced) => sliced.apply(simd, line, rows, x, out),
         }
     }
 

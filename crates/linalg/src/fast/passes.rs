@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::{Coefficients, FastRoute};
 use crate::scheme::Forcing;
-use crate::simd::{Aligned, Real, add_scaled, vectorised};
+use crate::simd::{self, Aligned, Simd, singles, singles_mut, vectorised};
 
 /// Scaled residuals below this are dropped, so that sweeps never meet subnormal numbers.
-const NEGLIGIBLE: f64 = 1e-17;
+const NEGLIGIBLE: f32 = 1e-17;
 
 /// What one group of lines owns.
 pub struct Group {
@@ -50,27 +50,16 @@ pub struct Sweep<'a> {
     pub factors: [f32; 3],
 }
 
-/// Overwrites `out` with `sum(weights arrays)`; an empty array stands for zeros.
+/// Overwrites `out` with `sum(weights arrays[start..])`; an empty array stands for zeros.
 #[inline(always)]
-pub fn combine<'a>(
-    arrays: impl Iterator<Item = &'a [f64]>,
+pub fn combine<'a, S: Simd>(
+    simd: S,
+    arrays: impl Iterator<Item = &'a [f64]> + Clone,
     weights: &[f64],
-    range: Range<usize>,
+    start: usize,
     out: &mut [f64],
-    fused: bool,
 ) {
-    let mut terms = arrays.zip(weights).filter(|(array, _)| !array.is_empty());
-    match terms.next() {
-        Some((array, weight)) => {
-            out.iter_mut()
-                .zip(&array[range.clone()])
-                .for_each(|(out, value)| *out = weight * value);
-        }
-        None => out.fill(0.0),
-    }
-    for (array, &weight) in terms {
-        add_scaled(out, weight, &array[range.clone()], fused);
-    }
+    simd::combine(simd, weights.iter().copied().zip(arrays), start, out);
 }
 
 #[inline(always)]
@@ -105,25 +94,63 @@ impl FastRoute {
 
     /// One line's coefficients of a combination.
     #[inline(always)]
-    fn line_of<'a>(
+    fn line_of<'a, S: Simd>(
         &self,
+        simd: S,
         combination: &'a Combination,
         line: usize,
         scratch: &'a mut Coefficients<f64>,
-        fused: bool,
     ) -> (&'a [f64], &'a [f64]) {
         let (shifts, rows) = self.shape.owned(line..line + 1);
         let (weights, parts) = (&combination.weights, &self.parts);
         let out = (&mut scratch.shifts[..shifts.len()], &mut scratch.rows[..rows.len()]);
-        combine(parts.iter().map(|part| &*part.shifts), weights, shifts, out.0, fused);
+        combine(simd, parts.iter().map(|part| &*part.shifts), weights, shifts.start, out.0);
         if self.shape.shares_rows() {
             return (out.0, &combination.shared);
         }
-        combine(parts.iter().map(|part| &*part.rows), weights, rows, out.1, fused);
+        combine(simd, parts.iter().map(|part| &*part.rows), weights, rows.start, out.1);
         (out.0, out.1)
     }
 
-    /// Writes the scaled residual and the first iterate; sums its squares and its magnitudes.
+    /// Leaves one line of the residual in the second product of the group that starts at `first`.
+    #[inline(always)]
+    fn plain_residual<S: Simd>(
+        &self,
+        simd: S,
+        step: &Residual<'_>,
+        line: usize,
+        first: usize,
+        group: &mut Group,
+    ) {
+        let (shape, mass) = (&self.shape, &self.parts[0]);
+        let ((shifts, rows), origin) = (shape.owned(line..line + 1), shape.owned(first..line));
+        let [left, out] = &mut group.products;
+        let matrix = self.line_of(simd, step.left, line, &mut group.wide);
+        shape.apply(simd, line, matrix, step.guess, left);
+        if step.refresh {
+            narrow(matrix.0, self.unit, &mut group.narrow.shifts[relative(&shifts, &origin.0)]);
+            if !shape.shares_rows() {
+                narrow(matrix.1, self.unit, &mut group.narrow.rows[relative(&rows, &origin.1)]);
+            }
+        }
+        let matrix = match step.right {
+            Some(right) => self.line_of(simd, right, line, &mut group.wide),
+            None if shape.shares_rows() || mass.rows.is_empty() => {
+                (&mass.shifts[shifts], &*mass.rows)
+            }
+            None => (&mass.shifts[shifts], &mass.rows[rows]),
+        };
+        shape.apply(simd, line, matrix, step.past, out);
+        simd::add_scaled(simd, out, -1.0, left);
+        let unknowns = self.layout.unknowns_of(line);
+        for (weight, values) in step.forcing.terms() {
+            simd::add_scaled(simd, out, weight, &values[unknowns.clone()]);
+        }
+        out[unknowns.len()..].iter_mut().for_each(|padding| *padding = 0.0);
+    }
+
+    /// Writes the scaled residual and the first iterate. Sums the former's squares, and the
+    /// magnitudes before scaling.
     pub(super) fn residual(
         &self,
         step: &Residual<'_>,
@@ -131,57 +158,38 @@ impl FastRoute {
         group: &mut Group,
         (residual, iterate): (&mut [f32], &mut [f32]),
     ) {
-        let (layout, shape) = (&self.layout, &self.shape);
-        let lines = layout.group(index);
-        let origin = shape.owned(lines.clone());
-        vectorised!(|fused| {
-            let [left, right] = &mut group.products;
-            let (mut squares, mut magnitudes) = ([0.0f64; 8], [0.0f64; 8]);
+        let (layout, lines) = (&self.layout, self.layout.group(index));
+        vectorised!(|simd| {
+            let (mut squares, mut magnitudes) = (simd.splat_f32s(0.0), simd.splat_f64s(0.0));
             let outputs = residual.chunks_mut(layout.stride).zip(iterate.chunks_mut(layout.stride));
-            for (line, (residual, iterate)) in lines.zip(outputs) {
-                let (shifts, rows) = shape.owned(line..line + 1);
-                let matrix = self.line_of(step.left, line, &mut group.wide, fused);
-                shape.apply::<f64, 32>(line, matrix, step.guess, left, fused);
-                if step.refresh {
-                    narrow(
-                        matrix.0,
-                        self.unit,
-                        &mut group.narrow.shifts[relative(&shifts, &origin.0)],
-                    );
-                    narrow(matrix.1, self.unit, &mut group.narrow.rows[relative(&rows, &origin.1)]);
+            for (line, (residual, iterate)) in lines.clone().zip(outputs) {
+                self.plain_residual(simd, step, line, lines.start, group);
+                let plain = &mut *group.products[1];
+                let mut sum = simd.splat_f64s(0.0);
+                for value in simd::doubles_mut(simd, plain) {
+                    *value = simd.mul_f64s(*value, simd.splat_f64s(self.unit));
+                    sum = simd.add_f64s(sum, simd.abs_f64s(*value));
                 }
-                let mass = &self.parts[0];
-                let matrix = match step.right {
-                    Some(right) => self.line_of(right, line, &mut group.wide, fused),
-                    None if shape.shares_rows() || mass.rows.is_empty() => {
-                        (&mass.shifts[shifts], &*mass.rows)
-                    }
-                    None => (&mass.shifts[shifts], &mass.rows[rows]),
-                };
-                shape.apply::<f64, 32>(line, matrix, step.past, right, fused);
-                for (weight, values) in step.forcing.terms() {
-                    add_scaled(right, weight, &values[layout.unknowns_of(line)], fused);
-                }
-                let inputs = left.as_chunks::<8>().0.iter().zip(right.as_chunks::<8>().0);
-                let inverse = layout.line(&self.inverse, line).as_chunks::<8>().0;
-                let outputs = residual[layout.offset..].as_chunks_mut::<8>().0.iter_mut();
-                let outputs = outputs.zip(iterate[layout.offset..].as_chunks_mut::<8>().0);
-                for (((left, right), inverse), out) in inputs.zip(inverse).zip(outputs) {
-                    let mut narrow = [0.0f32; 8];
-                    for lane in 0..8 {
-                        let plain =
-                            (right[lane] - left[lane]) * self.unit * f64::from(inverse[lane]);
-                        let scaled = plain * step.scale;
-                        magnitudes[lane] += plain.abs();
-                        squares[lane] = scaled.madd(scaled, squares[lane], fused);
-                        narrow[lane] = if scaled.abs() < NEGLIGIBLE { 0.0 } else { scaled } as f32;
-                    }
-                    *out.0 = narrow;
-                    *out.1 = narrow.map(|value| value * step.first);
+                magnitudes = simd.add_f64s(magnitudes, sum);
+                narrow(plain, step.scale, &mut group.product);
+
+                let inputs = singles(simd, &group.product)
+                    .iter()
+                    .zip(singles(simd, layout.line(&self.inverse, line)));
+                let outputs = singles_mut(simd, &mut residual[layout.offset..]).iter_mut();
+                let outputs = outputs.zip(singles_mut(simd, &mut iterate[layout.offset..]));
+                for ((&value, &inverse), out) in inputs.zip(outputs) {
+                    let small =
+                        simd.less_than_f32s(simd.abs_f32s(value), simd.splat_f32s(NEGLIGIBLE));
+                    let value = simd
+                        .mul_f32s(simd.select_f32s(small, simd.splat_f32s(0.0), value), inverse);
+                    squares = simd.mul_add_e_f32s(value, value, squares);
+                    (*out.0, *out.1) = (value, simd.mul_f32s(value, simd.splat_f32s(step.first)));
                 }
                 layout.wrap(iterate);
             }
-            group.sums = [squares.iter().sum(), magnitudes.iter().sum()];
+            group.sums =
+                [f64::from(simd.reduce_sum_f32s(squares)), simd.reduce_sum_f64s(magnitudes)];
         });
     }
 
@@ -196,9 +204,10 @@ impl FastRoute {
         let (layout, shape) = (&self.layout, &self.shape);
         let lines = layout.group(index);
         let origin = shape.owned(lines.clone());
-        let [a, b, c] = sweep.factors;
-        vectorised!(|fused| {
-            let mut squares = [0.0f32; 8];
+        vectorised!(|simd| {
+            let [a, b, c] = sweep.factors;
+            let [a, b, c] = [simd.splat_f32s(a), simd.splat_f32s(b), simd.splat_f32s(c)];
+            let mut squares = simd.splat_f32s(0.0);
             for (line, older) in lines.zip(older.chunks_mut(layout.stride)) {
                 let (shifts, rows) = shape.owned(line..line + 1);
                 let shifts = &group.narrow.shifts[relative(&shifts, &origin.0)];
@@ -206,31 +215,20 @@ impl FastRoute {
                     true => sweep.shared,
                     false => &group.narrow.rows[relative(&rows, &origin.1)],
                 };
-                shape.apply::<f32, 64>(
-                    line,
-                    (shifts, rows),
-                    sweep.current,
-                    &mut group.product,
-                    fused,
-                );
-                let of_line = |vector| layout.line::<f32>(vector, line).as_chunks::<8>().0.iter();
+                shape.apply(simd, line, (shifts, rows), sweep.current, &mut group.product);
+                let of_line = |vector| singles(simd, layout.line(vector, line)).iter();
                 let inputs = of_line(&self.inverse).zip(of_line(sweep.residual));
-                let inputs =
-                    inputs.zip(of_line(sweep.current).zip(group.product.as_chunks::<8>().0));
-                let outputs = older[layout.offset..].as_chunks_mut::<8>().0;
-                for (((inverse, residual), (current, product)), out) in inputs.zip(outputs) {
-                    let mut next = *out;
-                    for lane in 0..8 {
-                        let rest = (-inverse[lane]).madd(product[lane], residual[lane], fused);
-                        squares[lane] = rest.madd(rest, squares[lane], fused);
-                        next[lane] =
-                            a.madd(current[lane], b.madd(next[lane], c * rest, fused), fused);
-                    }
-                    *out = next;
+                let inputs = inputs.zip(of_line(sweep.current).zip(singles(simd, &group.product)));
+                let outputs = singles_mut(simd, &mut older[layout.offset..]);
+                for (((&inverse, &residual), (&current, &product)), out) in inputs.zip(outputs) {
+                    let rest = simd.negate_mul_add_e_f32s(inverse, product, residual);
+                    squares = simd.mul_add_e_f32s(rest, rest, squares);
+                    let kept = simd.mul_add_e_f32s(a, current, simd.mul_f32s(b, *out));
+                    *out = simd.mul_add_e_f32s(c, rest, kept);
                 }
                 layout.wrap(older);
             }
-            group.sums[0] = squares.iter().copied().map(f64::from).sum();
+            group.sums[0] = f64::from(simd.reduce_sum_f32s(squares));
         });
     }
 
@@ -238,36 +236,44 @@ impl FastRoute {
     pub(super) fn moments(
         &self,
         index: usize,
-        state: &[f64],
+        state: &mut [f64],
         centre: f64,
         factor: f64,
     ) -> [f64; 2] {
         let layout = &self.layout;
-        vectorised!(|fused| {
-            let (mut sums, mut squares) = ([0.0f64; 8], [0.0f64; 8]);
-            for (line, values) in layout.group(index).zip(state.chunks(layout.stride)) {
-                let values = &values[layout.offset..][..layout.unknowns_of(line).len()];
-                let (blocks, rest) = values.as_chunks::<8>();
-                let mut last = [centre; 8];
-                last[..rest.len()].copy_from_slice(rest);
-                for block in blocks.iter().chain([&last]) {
-                    for lane in 0..8 {
-                        let value = (block[lane] - centre) * factor;
-                        sums[lane] += value;
-                        squares[lane] = value.madd(value, squares[lane], fused);
-                    }
+        let mut total = [0.0; 2];
+        vectorised!(|simd| {
+            for (line, values) in layout.group(index).zip(state.chunks_mut(layout.stride)) {
+                let values = &mut values[layout.offset..][..layout.unknowns_of(line).len()];
+                let (mut sum, mut squares) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
+                let whole = values.len() / 4 * 4;
+                for value in simd::doubles_mut(simd, &mut values[..whole]) {
+                    let value = simd.mul_f64s(
+                        simd.sub_f64s(*value, simd.splat_f64s(centre)),
+                        simd.splat_f64s(factor),
+                    );
+                    (sum, squares) =
+                        (simd.add_f64s(sum, value), simd.mul_add_e_f64s(value, value, squares));
+                }
+                total = [
+                    total[0] + simd.reduce_sum_f64s(sum),
+                    total[1] + simd.reduce_sum_f64s(squares),
+                ];
+                for value in &values[whole..] {
+                    let value = (value - centre) * factor;
+                    total = [total[0] + value, total[1] + value * value];
                 }
             }
-            [sums.iter().sum(), squares.iter().sum()]
-        })
+        });
+        total
     }
 }
 
 /// `state += factor * correction`.
 pub fn correct(state: &mut [f64], factor: f64, correction: &[f32]) {
-    vectorised!(|fused| {
+    vectorised!(|_simd| {
         for (state, &correction) in state.iter_mut().zip(correction) {
-            *state = factor.madd(f64::from(correction), *state, fused);
+            *state += factor * f64::from(correction);
         }
     });
 }

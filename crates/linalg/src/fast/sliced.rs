@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use bytemuck::Zeroable;
+
 use super::{Coefficients, Layout, Shape};
-use crate::simd::{Aligned, Real};
+use crate::simd::{Aligned, Real, Simd, lanes, register};
 use crate::sparse::Sparse;
 
 const LANES: usize = 8;
@@ -71,22 +73,38 @@ impl Sliced {
 
     #[inline(always)]
     #[allow(unsafe_code)]
-    pub fn apply<T: Real>(&self, line: usize, rows: &[T], x: &[T], out: &mut [T], fused: bool) {
+    pub fn apply<T: Real, S: Simd>(
+        &self,
+        simd: S,
+        line: usize,
+        rows: &[T],
+        x: &[T],
+        out: &mut [T],
+    ) {
         assert!(x.len() >= self.unknowns);
         let (values, origin) = (rows.as_chunks::<LANES>().0, self.starts[line * SLICES]);
+        let registers = LANES / lanes::<T, S>();
         for slice in line * SLICES..(line + 1) * SLICES {
             let (start, end) = (self.starts[slice], self.starts[slice + 1]);
-            let mut sums = [T::default(); LANES];
+            let mut sums = [Zeroable::zeroed(); 4];
             for (columns, values) in self.columns[start..end].iter().zip(&values[start - origin..])
             {
-                for lane in 0..LANES {
+                let mut gathered = [T::default(); LANES];
+                for (value, &column) in gathered.iter_mut().zip(columns) {
                     // SAFETY: `build` checked that columns are below `unknowns`, and `x` is that
-                    // long. A check for each entry would keep the loop from being vectorised.
-                    let x = unsafe { *x.get_unchecked(columns[lane] as usize) };
-                    sums[lane] = values[lane].madd(x, sums[lane], fused);
+                    // long. A check for each entry would cost as much as the product.
+                    *value = unsafe { *x.get_unchecked(column as usize) };
+                }
+                for (at, sum) in sums[..registers].iter_mut().enumerate() {
+                    *sum = T::madd(
+                        simd,
+                        register(simd, values, at),
+                        register(simd, &gathered, at),
+                        *sum,
+                    );
                 }
             }
-            for (&place, sum) in self.places[slice].iter().zip(sums) {
+            for (&place, &sum) in self.places[slice].iter().zip(bytemuck::cast_slice(&sums)) {
                 out[usize::from(place)] = sum;
             }
         }

@@ -8,10 +8,11 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use bytemuck::Zeroable;
 use parapod_system::Grid;
 
 use super::{Coefficients, Layout, Shape};
-use crate::simd::{Aligned, Real, first};
+use crate::simd::{Aligned, Real, Simd, lanes, register, store};
 use crate::sparse::Sparse;
 use crate::vector;
 
@@ -171,57 +172,44 @@ impl Stencil {
     }
 
     #[inline(always)]
-    pub fn apply<T: Real, const WIDE: usize>(
+    pub fn apply<T: Real, S: Simd>(
         &self,
+        simd: S,
         line: usize,
-        shifts: &[T],
-        rows: &[T],
+        (shifts, rows): (&[T], &[T]),
         x: &[T],
         out: &mut [T],
-        fused: bool,
     ) {
         let taps = &self.taps[self.starts[line]..self.starts[line + 1]];
+        let taps = taps.iter().zip(shifts.as_chunks::<2>().0);
         let mut done = 0;
         macro_rules! blocks_of {
-            ($($lanes:expr),*) => {$(
-                while $lanes <= WIDE && done + $lanes <= self.width {
-                    let rows = rows.get(done..).unwrap_or_default();
-                    let sums = self.block::<T, $lanes>(taps, shifts, rows, &x[done..], fused);
-                    out[done..][..$lanes].copy_from_slice(&sums);
-                    done += $lanes;
+            ($($count:literal),*) => {$(
+                let len = $count * lanes::<T, S>();
+                while done + len <= self.width {
+                    let mut sums = [Zeroable::zeroed(); $count];
+                    if rows.is_empty() {
+                        for (tap, &shift) in taps.clone() {
+                            let x = &x[tap.source as usize + done..][..len];
+                            for (at, sum) in sums.iter_mut().enumerate() {
+                                *sum = T::madd(simd, T::alternate(simd, shift), register(simd, x, at), *sum);
+                            }
+                        }
+                    } else {
+                        for (tap, &shift) in taps.clone() {
+                            let x = &x[tap.source as usize + done..][..len];
+                            let row = &rows[tap.row as usize * self.width + done..][..len];
+                            for (at, sum) in sums.iter_mut().enumerate() {
+                                let factor = T::plus(simd, T::alternate(simd, shift), register(simd, row, at));
+                                *sum = T::madd(simd, factor, register(simd, x, at), *sum);
+                            }
+                        }
+                    }
+                    store::<T, S, $count>(simd, sums, &mut out[done..]);
+                    done += len;
                 }
             )*};
         }
-        blocks_of!(64, 32, 16, 8);
-    }
-
-    #[inline(always)]
-    fn block<T: Real, const N: usize>(
-        &self,
-        taps: &[Tap],
-        shifts: &[T],
-        rows: &[T],
-        x: &[T],
-        fused: bool,
-    ) -> [T; N] {
-        let mut sums = [T::default(); N];
-        let taps = taps.iter().zip(shifts.as_chunks::<2>().0);
-        if rows.is_empty() {
-            for (tap, shift) in taps {
-                let x = first::<_, N>(&x[tap.source as usize..]);
-                for lane in 0..N {
-                    sums[lane] = shift[lane % 2].madd(x[lane], sums[lane], fused);
-                }
-            }
-        } else {
-            for (tap, shift) in taps {
-                let x = first::<_, N>(&x[tap.source as usize..]);
-                let row = first::<_, N>(&rows[tap.row as usize * self.width..]);
-                for lane in 0..N {
-                    sums[lane] = (row[lane] + shift[lane % 2]).madd(x[lane], sums[lane], fused);
-                }
-            }
-        }
-        sums
+        blocks_of!(8, 4, 2, 1);
     }
 }
