@@ -88,7 +88,7 @@ fn header(report: &Report) -> String {
         ("Wall time", duration(report.seconds.wall)),
     ];
     if let Some(last) = report.iterations.last().filter(|_| report.method != "sequential") {
-        facts.push(("Iterations", report.iterations.len().to_string()));
+        facts.push(("Fine passes", report.iterations.len().to_string()));
         facts.push(("Tolerance", scientific(report.tolerance)));
         facts.push(("Estimated error", scientific(last.estimate)));
         facts.extend(last.error.map(|error| ("True error", scientific(error))));

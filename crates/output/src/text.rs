@@ -9,6 +9,7 @@ pub fn counted(count: usize, noun: &str) -> String {
 pub fn scientific(value: f64) -> String {
     match value {
         0.0 => "0".to_owned(),
+        1.0..1000.0 => significant(value, 2),
         _ if value.is_finite() => format!("{value:.1e}").replace(".0e", "e"),
         _ if value.is_nan() => "unknown".to_owned(),
         _ => "unbounded".to_owned(),
@@ -43,7 +44,7 @@ mod tests {
 
     #[test]
     fn numbers_are_short() {
-        assert_eq!([1e-6, 0.01234, 0.0].map(scientific), ["1e-6", "1.2e-2", "0"]);
+        assert_eq!([1e-6, 0.01234, 0.0, 2.14].map(scientific), ["1e-6", "1.2e-2", "0", "2.1"]);
         assert_eq!(significant(0.30000000000000004, 6), "0.3");
         assert_eq!(significant(-1.23456e-9, 3), "-1.23e-9");
         assert_eq!(

@@ -11,7 +11,7 @@ use cli::console::{self, Failure};
 
 /// Solves time-dependent PDEs in parallel in time.
 #[derive(Parser)]
-#[command(name = "parapod", version, after_help = AFTER_HELP)]
+#[command(name = "parapod", bin_name = "parapod", version, after_help = AFTER_HELP)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,

@@ -1,6 +1,10 @@
 //! What to try after a run that did not converge.
 
 use parapod_output::{Report, Verdict, counted};
+use parapod_parareal::Method;
+
+use crate::Job;
+use crate::choose::obstacle;
 
 /// How many more iterations would reach `tolerance` at the recent rate, if the estimates fall.
 pub fn iterations_left(estimates: &[f64], tolerance: f64) -> Option<usize> {
@@ -11,62 +15,68 @@ pub fn iterations_left(estimates: &[f64], tolerance: f64) -> Option<usize> {
         .then(|| ((tolerance / last).ln() / rate.ln()).ceil().max(1.0) as usize)
 }
 
-pub(super) fn advice(report: &Report, limit: usize, has_mesh: bool) -> Vec<String> {
-    let mut advice = Vec::new();
-    // A last pass for the outputs does not count against the limit.
-    let done = report.iterations.len().min(limit);
+pub(super) fn advice(report: &Report, job: &Job) -> Vec<String> {
+    let (mut advice, parallel) = (Vec::new(), report.method != Method::Sequential.name());
     match report.verdict {
         Verdict::Converged => return advice,
-        Verdict::NotConverged => {
-            let estimates: Vec<_> =
-                report.iterations[..done].iter().map(|pass| pass.estimate).collect();
-            // After as many iterations as subintervals, parareal is the sequential solve.
-            let certain = report.subintervals.max(done + 1);
-            let go_on = |limit| {
-                format!(
-                    "the same command with --set parareal.max_iterations={limit} goes on from here"
-                )
-            };
-            advice.push(match iterations_left(&estimates, report.tolerance) {
-                Some(left) => format!(
-                    "The error is falling and needs about {}: {}.",
-                    counted(left.min(certain - done), "more iteration"),
-                    go_on(certain.min(done.saturating_add(left.saturating_mul(2)))),
-                ),
-                None => format!("Allow more iterations: {}.", go_on(certain.min(2 * done + 8))),
-            });
+        Verdict::NotConverged => advice.push(more_iterations(report, job.config().max_iterations)),
+        _ => {
+            if parallel {
+                let test = r#"parareal.method = "sequential""#;
+                advice.push(format!("See with {test} whether the solution itself blows up."));
+            }
+            let suspects = job.problem().pde().map_or("the operators", |_| "reaction and source");
+            advice.push(format!(
+                "If the solution should stay bounded, check the signs of {suspects}, and try a \
+                 smaller time.step."
+            ));
         }
-        _ => {}
     }
-    let method = report.method.as_str();
-    if method != "sequential" {
-        if matches!(method, "adaptive" | "fixed-pod" | "coarse-mesh") {
-            advice.push(
-                "A smaller parareal.coarse_step makes the coarse propagator more accurate.".into(),
-            );
-        }
-        let stronger = match (method, has_mesh) {
-            ("pooled", false) => "a larger parareal.max_modes",
-            ("pooled", true) => "a larger parareal.max_modes or parareal.method = \"multilevel\"",
-            ("multilevel", _) => "a smaller parareal.coarsening or parareal.method = \"pooled\"",
-            (_, true) => "parareal.method = \"multilevel\" or \"pooled\"",
-            (_, false) => "parareal.method = \"pooled\"",
+    if parallel {
+        let remedy = match report.method.as_str() {
+            "pooled" => "a larger parareal.max_modes",
+            "multilevel" => "a smaller parareal.coarsening or a finer mesh",
+            _ => "a smaller parareal.coarse_step",
         };
-        advice.push(format!("Try fewer parareal.subintervals, or {stronger}."));
-    }
-    if report.verdict == Verdict::Diverged {
-        if method != "sequential" {
-            advice.push(
-                "Run with parareal.method = \"sequential\" to see whether the solution itself blows up."
-                    .into(),
-            );
+        advice
+            .push(format!("Help the coarse propagator: {remedy}, or fewer parareal.subintervals."));
+        let others: Vec<_> = [Method::Multilevel, Method::Pooled, Method::Adaptive]
+            .into_iter()
+            .filter(|&other| other.name() != report.method)
+            .filter(|&other| obstacle(other, job.discretisation()).is_none())
+            .map(|other| format!("{:?}", other.name()))
+            .collect();
+        if !others.is_empty() {
+            advice.push(format!("Try parareal.method = {}.", others.join(" or ")));
         }
-        let suspects = if has_mesh { "reaction and source" } else { "the operators" };
-        advice.push(format!(
-            "If the solution should stay bounded, check the signs of {suspects}, and try a smaller time.step."
-        ));
     }
     advice
+}
+
+fn more_iterations(report: &Report, limit: usize) -> String {
+    // A last pass for the outputs does not count against the limit.
+    let done = report.iterations.len().min(limit);
+    // After as many iterations as subintervals, parareal is the sequential solve.
+    let Some(most @ 1..) = report.subintervals.checked_sub(done) else {
+        return "More iterations cannot help: round-off may call for a larger parareal.tolerance."
+            .into();
+    };
+    let estimates: Vec<_> = report.iterations[..done].iter().map(|pass| pass.estimate).collect();
+    let (finding, more) = match iterations_left(&estimates, report.tolerance) {
+        Some(left) => {
+            let left = left.min(most);
+            (
+                format!(
+                    "The error is falling, and needs about {}",
+                    counted(left, "more iteration")
+                ),
+                2 * left,
+            )
+        }
+        None => ("Allow more iterations".to_owned(), done + 8),
+    };
+    let limit = done + more.min(most);
+    format!("{finding}: add --set parareal.max_iterations={limit}. A local run goes on from here.")
 }
 
 #[cfg(test)]

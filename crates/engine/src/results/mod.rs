@@ -129,8 +129,7 @@ impl Job {
             report.seconds.sequential.get_or_insert(report.seconds.wall);
         }
         report.speedup = timing::speedup(&report, &history, sequential, network);
-        report.advice =
-            advice::advice(&report, self.config().max_iterations, problem.pde().is_some());
+        report.advice = advice::advice(&report, self);
         report
     }
 }

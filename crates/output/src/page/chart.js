@@ -100,7 +100,7 @@ function lineChart(host, width, chart) {
   const all = curves.flatMap((curve) => curve.points);
   const values = all.map((point) => point[1]).concat(guide?.value ?? [], chart.include ?? []);
   const range = chart.yRange ?? extent(values.filter(drawable));
-  const yAxis = log ? logAxis(range, height / 36) : linearAxis(range, height / 55, { padding: 0.04, whole });
+  const yAxis = log ? logAxis(range, height / 36) : linearAxis(range, height / 42, { padding: 0.04, whole });
   const box = { left: labelWidth(yAxis), top: yTitle ? 24 : 8 };
   Object.assign(box, { width: width - box.left - 16, height: height - box.top - 38 });
   const xRange = chart.xRange ?? extent(all.map((point) => point[0]));
@@ -124,7 +124,7 @@ function lineChart(host, width, chart) {
   if (guide) {
     const [level, right] = [y(guide.value), box.left + box.width];
     svg(root, "line", { class: "guide", x1: box.left, x2: right, y1: level, y2: level });
-    svg(root, "text", { class: "label", x: right - 2, y: level - 6, "text-anchor": "end" }, guide.label);
+    svg(root, "text", { class: "label", x: box.left + 4, y: level - 6 }, guide.label);
   }
   return { root, x, y };
 }

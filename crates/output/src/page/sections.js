@@ -12,7 +12,7 @@ function addChart(parent, chart, decorate = () => {}) {
   responsive(host, (width) => decorate(lineChart(host, width, chart), width));
 }
 
-function showSeries({ series, quantities, end }) {
+function showSeries({ series, quantities, end, tolerance }) {
   if (series.length === 0) return;
   const note = quantities > series.length ? `The first ${series.length} of the ${quantities} columns of series.csv.` : "";
   const grid = html(section("series", note), "div", { class: "multiples" });
@@ -20,8 +20,10 @@ function showSeries({ series, quantities, end }) {
   series.forEach(({ quantity: { name, last, late_mean }, points }, i) => {
     html(cells[i], "h3", {}, name);
     const mean = late_mean === null ? "" : `; mean from t = ${number(end / 2)}: ${number(late_mean, 6)}`;
-    html(cells[i], "p", { class: "note" }, `Last value ${number(last, 6)}${mean}`);
-    addChart(cells[i], { name, curves: [{ points, colour: "var(--fine)" }], xTitle: "t", height: 210 });
+    html(cells[i], "p", { class: "note" }, `Last ${number(last, 6)}${mean}`);
+    // A conserved quantity is drawn flat, not as its error magnified.
+    const include = last === null ? [] : [-1, 1].map((sign) => last * (1 + sign * Math.min(10 * tolerance, 1e-4)));
+    addChart(cells[i], { name, curves: [{ points, colour: "var(--fine)" }], xTitle: "t", height: 210, include });
   });
 }
 
@@ -31,7 +33,9 @@ function byIteration(id, key, note, chart) {
   const hue = (i) => `hsl(${215 - (215 * i) / Math.max(passes.length - 1, 1)} 68% 45%)`;
   const curves = passes
     .map((pass, i) => ({ k: pass.k, points: pass[key], colour: hue(i) }))
-    .filter(({ points }) => points.some(([, value]) => value > 0));
+    .filter(({ points }) => points.some(([, value]) => value > 0))
+    // The pass that computes the outputs would hide the iteration whose errors it repeats.
+    .filter(({ points }, i, all) => !chart.log || String(points) !== String(all[i - 1]?.points));
   if (curves.length === 0) return;
   const thinned = data.passes > passes.length ? ` ${passes.length} of the ${data.passes} iterations are drawn.` : "";
   const parent = section(id, note + thinned);
@@ -106,10 +110,11 @@ function showPhases({ setup, phases }) {
   const total = rows.reduce((sum, [, seconds]) => sum + seconds, 0);
   const largest = Math.max(...rows.map(([, seconds]) => seconds));
   const bars = html(section("phases", "Summed over all workers, without verification."), "div", { class: "bars" });
+  const time = (seconds) => (seconds < 0.1 ? `${number(1000 * seconds, 2)} ms` : `${number(seconds, 3)} s`);
   for (const [name, seconds, kind] of rows) {
     html(bars, "span", {}, name);
     html(bars, "div", { style: `width:${(100 * seconds) / largest}%;background:var(--${kind})` });
-    html(bars, "span", {}, `${number(seconds, 3)} s (${Math.round((100 * seconds) / total)}%)`);
+    html(bars, "span", {}, `${time(seconds)} (${Math.round((100 * seconds) / total)}%)`);
   }
 }
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use parapod::{Pass, Progress};
 use parapod_engine::iterations_left;
-use parapod_output::{counted, duration, scientific};
+use parapod_output::{duration, scientific};
 use parapod_problem::escape;
 
 use super::console::say;
@@ -28,7 +28,7 @@ pub struct Display {
 
 impl Display {
     pub fn new() -> Self {
-        let template = "{prefix} [{bar:24.cyan}] {percent:>3}% {wide_msg}";
+        let template = "{prefix} [{bar:16.cyan}] {percent:>3}% {wide_msg}";
         let style = ProgressStyle::with_template(template).expect("the template is valid");
         let bar = ProgressBar::with_draw_target(Some(BAR_LENGTH), ProgressDrawTarget::stderr());
         Self {
@@ -88,9 +88,8 @@ impl Display {
             && let [.., Some(before), Some(last)] = self.ends[..]
         {
             let later = (passes - 1) as f64 * last.saturating_sub(before).as_secs_f64();
-            let (passes, later) =
-                (counted(passes - 1, "iteration"), duration(later.ceil().max(1.0)));
-            text += &format!(", then about {passes} ({later})");
+            text +=
+                &format!(", then about {} more: {}", passes - 1, duration(later.ceil().max(1.0)));
         }
         text
     }

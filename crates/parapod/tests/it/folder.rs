@@ -63,15 +63,17 @@ fn a_finished_run_only_reports_again() {
 
 #[test]
 fn a_larger_limit_goes_on_and_a_smaller_one_destroys_nothing() {
-    let desk = Desk::with(RING);
+    let desk = Desk::with(format!("{RING}[output]\nprobes.p = [1]\n"));
     let limit = |count| format!("--set parareal.max_iterations={count}");
     desk.run("out", &limit(1)).exits(3).says("Not converged").says("max_iterations=");
     assert_eq!(desk.report("out")["converged"], false);
+    desk.run("out", &limit(1)).exits(3);
     let journal = desk.read("out/parapod-work/journal");
     desk.run("out", &limit(50)).exits(0).says("Resuming");
     assert!(desk.read("out/parapod-work/journal").starts_with(&journal));
     desk.run("out", &limit(1)).exits(2).says("--overwrite");
     desk.run("whole", "").exits(0);
+    assert_eq!(desk.series("out"), desk.series("whole"));
     assert_eq!(desk.read("out/states.npy"), desk.read("whole/states.npy"));
 }
 
