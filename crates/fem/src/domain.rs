@@ -10,13 +10,21 @@ use crate::graph::Graph;
 use crate::lattice::{Index, Lattice, indices, unflatten};
 use crate::numbering::Numbering;
 
-/// Simplices in a block: few enough to stay in cache. On a box they form a square, so that a
-/// function of one coordinate is evaluated only along its side.
-const BLOCK_SIDE: usize = 24;
-const BLOCK: usize = BLOCK_SIDE * BLOCK_SIDE;
+/// On a box a block is a rectangle, so that a function of one coordinate is evaluated only along
+/// one of its sides.
+const TILE: [usize; 2] = [64, 16];
+/// Simplices in a block: few enough to stay in cache.
+const BLOCK: usize = TILE[0] * TILE[1];
 
 /// The coordinates of quadrature points, by point and axis.
 type Coordinates = [[Vec<f64>; 3]; 4];
+
+/// The columns of a block in which each simplex is its predecessor moved by `stride` unknowns,
+/// along with the pattern of their rows.
+pub(crate) struct Run {
+    pub columns: Range<usize>,
+    pub stride: usize,
+}
 
 /// Simplices on a grid of `rows` by `columns`.
 pub(crate) struct Block<'a> {
@@ -25,9 +33,9 @@ pub(crate) struct Block<'a> {
     /// One for each simplex, or one for all.
     pub shapes: &'a [Shape],
     rows: usize,
-    columns: usize,
-    /// Whether x varies only along rows, y only along columns, and z not at all.
-    aligned: bool,
+    pub columns: usize,
+    /// Present on a box, where x varies only along rows, y only along columns, and z not at all.
+    pub run: Option<Run>,
     coordinates: Option<&'a Coordinates>,
 }
 
@@ -36,6 +44,7 @@ impl Block<'_> {
         self.dofs.len()
     }
 
+    #[inline]
     pub fn shape(&self, cell: usize) -> &Shape {
         shared_or_own(self.shapes, cell)
     }
@@ -44,7 +53,7 @@ impl Block<'_> {
     pub fn batch(&self, q: usize, t: f64) -> Batch<'_> {
         let batch = Batch::new(self.rows, self.columns).with(Variable::T, Values::Scalar(t));
         let Some([x, y, z]) = self.coordinates.map(|points| &points[q]) else { return batch };
-        let values = match self.aligned {
+        let values = match self.run.is_some() {
             true => [Values::Row(x), Values::Column(y), Values::Scalar(z[0])],
             false => [x, y, z].map(|along| Values::Full(along)),
         };
@@ -53,6 +62,7 @@ impl Block<'_> {
 }
 
 /// An entry of a list that has either one for each simplex or one for all.
+#[inline]
 pub(crate) fn shared_or_own<T>(list: &[T], cell: usize) -> &T {
     &list[cell.min(list.len() - 1)]
 }
@@ -135,13 +145,16 @@ impl<'a> Tile<'a> {
     fn all(lattice: &'a Lattice) -> impl Iterator<Item = Self> {
         let stride = 1 + usize::from(lattice.mirrored);
         let [nx, ny, nz] = lattice.bricks;
-        let most = if lattice.dimension == 1 { BLOCK } else { BLOCK_SIDE };
-        let side = most * stride;
-        indices([nx.div_ceil(side), ny.div_ceil(side), nz]).flat_map(move |[i, j, k]| {
+        let most = if lattice.dimension == 1 { [BLOCK, 1] } else { TILE };
+        let [width, height] = most.map(|count| count * stride);
+        indices([nx.div_ceil(width), ny.div_ceil(height), nz]).flat_map(move |[i, j, k]| {
             indices([stride, stride, 1]).filter_map(move |[odd_x, odd_y, _]| {
-                let first = [i * side + odd_x, j * side + odd_y, k];
+                let first = [i * width + odd_x, j * height + odd_y, k];
                 let counts = [0, 1].map(|axis| {
-                    lattice.bricks[axis].saturating_sub(first[axis]).div_ceil(stride).min(most)
+                    lattice.bricks[axis]
+                        .saturating_sub(first[axis])
+                        .div_ceil(stride)
+                        .min(most[axis])
                 });
                 (counts[0] * counts[1] > 0).then_some(Self { lattice, first, stride, counts })
             })
@@ -156,6 +169,16 @@ impl<'a> Tile<'a> {
         let last =
             self.first[axis] + self.counts.get(axis).map_or(0, |n| (n - 1) * self.stride) + 1;
         (self.first[axis] <= high && low <= last) || lattice.wrap(axis, last) == low
+    }
+
+    /// The columns whose bricks keep clear of the first and the last unknown along x.
+    fn run(&self) -> Run {
+        let start = self.lattice.free_node([0; 3])[0];
+        let bricks = [start + 1, (start + self.lattice.free_shape()[0]).saturating_sub(2)];
+        let [low, high] = bricks.map(|brick| {
+            brick.saturating_sub(self.first[0]).div_ceil(self.stride).min(self.counts[0])
+        });
+        Run { columns: low..high.max(low), stride: self.stride }
     }
 
     fn visit(
@@ -181,18 +204,18 @@ impl<'a> Tile<'a> {
         buffers.dofs.resize(rows * columns, [0; 4]);
         let wrapped = if lattice.periodic[0] { lattice.bricks[0] } else { usize::MAX };
         for (row, dofs) in buffers.dofs.chunks_exact_mut(columns).enumerate() {
-            for (corner, [x, y, z]) in offsets.into_iter().enumerate() {
-                let line =
-                    &dof_of_node[lattice.node([0, first[1] + row * stride + y, first[2] + z])..];
-                for (column, cell) in dofs.iter_mut().enumerate() {
-                    let at = first[0] + column * stride + x;
-                    cell[corner] = line[if at == wrapped { 0 } else { at }];
+            let lines = offsets
+                .map(|[_, y, z]| lattice.node([0, first[1] + row * stride + y, first[2] + z]));
+            for (column, cell) in dofs.iter_mut().enumerate() {
+                for ((dof, line), offset) in cell.iter_mut().zip(lines).zip(&offsets) {
+                    let at = first[0] + column * stride + offset[0];
+                    *dof = dof_of_node[line + if at == wrapped { 0 } else { at }];
                 }
             }
         }
         let (dofs, coordinates) = (&buffers.dofs, Some(&buffers.coordinates));
         let shapes = &[Shape::of_cell(corners)];
-        visit(&Block { rule, dofs, shapes, rows, columns, aligned: true, coordinates });
+        visit(&Block { rule, dofs, shapes, rows, columns, run: Some(self.run()), coordinates });
     }
 }
 
@@ -320,7 +343,7 @@ impl Simplices {
                 shapes: &self.shapes[cells.clone()],
                 rows: 1,
                 columns: cells.len(),
-                aligned: false,
+                run: None,
                 coordinates: located.then_some(&buffers.coordinates),
             });
         }

@@ -159,6 +159,7 @@ pub(crate) struct Elements {
     flows: Vec<Flow>,
 }
 
+#[inline]
 fn weigh(block: &Block, shape: &Shape, values: [f64; 4]) -> [f64; 4] {
     values.map(|value| block.rule.weight * shape.measure * value)
 }
@@ -188,12 +189,10 @@ impl Elements {
             self.add_streamline(block, streamline.clone(), t);
         }
         self.vectors.clear();
-        self.vectors.extend(
-            self.corner_values
-                .iter()
-                .enumerate()
-                .map(|(cell, &u)| shared_or_own(&self.matrices, cell).map(|row| -dot(row, u))),
-        );
+        self.vectors.extend(self.corner_values.iter().enumerate().map(|(cell, &u)| {
+            let [a, b, c, d] = shared_or_own(&self.matrices, cell);
+            [-dot(*a, u), -dot(*b, u), -dot(*c, u), -dot(*d, u)]
+        }));
         self.vectors.resize(block.len(), [0.0; 4]);
         for source in coefficients.clone().filter(|c| c.role == Role::Source) {
             let samples = self.sampler.sample(&source.formula, block, t);

@@ -144,21 +144,19 @@ impl Field {
 
     fn initial(&self, pde: &Pde, level: &Level) -> Result<Vec<f64>, Error> {
         let (geometry, numbering) = (&level.geometry, level.numbering());
-        // A node between zones takes the value of the later one that sets its own.
-        let mut regional = Vec::new();
+        let mut regions = Vec::new();
         if let Geometry::File(mesh) = geometry {
-            regional.resize(geometry.node_count(), None);
+            regions.resize(geometry.node_count(), None);
             for (zone, cells) in level.zone_cells(mesh).iter().enumerate() {
-                let Some(formula) = self.layout.own_initial(pde, zone) else { continue };
+                let region = self.layout.initial_region(pde, zone);
                 for &point in cells.iter().flat_map(|cell| &cell[..=mesh.dimension]) {
-                    regional[mesh.node_of_point[point as usize] as usize] = Some(formula);
+                    let last = &mut regions[mesh.node_of_point[point as usize] as usize];
+                    *last = region.max(*last);
                 }
             }
         }
-        let value = |&node: &u32| match (
-            regional.get(node as usize).copied().flatten(),
-            &pde.equation.initial,
-        ) {
+        let regional = |node: u32| pde.regions[(*regions.get(node as usize)?)?].initial.as_ref();
+        let value = |&node: &u32| match (regional(node), &pde.equation.initial) {
             (Some(formula), _) | (None, Initial::Formula(formula)) => {
                 let at = Arguments::at(&geometry.node_position(node as usize), 0.0);
                 let value = formula.eval(&at);

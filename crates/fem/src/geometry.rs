@@ -6,10 +6,12 @@ pub(crate) type Point = [f64; 3];
 /// The corners of a simplex, padded with zeros if it has fewer than four.
 pub(crate) type Corners = [u32; 4];
 
+#[inline]
 pub(crate) fn minus(a: Point, b: Point) -> Point {
     [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
 }
 
+#[inline]
 pub(crate) fn dot<const N: usize>(a: [f64; N], b: [f64; N]) -> f64 {
     (1..N).fold(a[0] * b[0], |sum, i| sum + a[i] * b[i])
 }
@@ -78,6 +80,7 @@ impl Shape {
 
     /// The gradient of the P1 function with these corner values. Differences keep it accurate
     /// when the function has a large mean.
+    #[inline]
     pub fn gradient(&self, values: [f64; 4]) -> Point {
         let rises = values.map(|value| value - values[0]);
         self.gradients.map(|along| dot(along, rises))
@@ -91,6 +94,7 @@ impl Shape {
     }
 
     /// The derivative of each hat function along a vector.
+    #[inline]
     pub fn slopes(&self, vector: Point) -> [f64; 4] {
         [0, 1, 2, 3].map(|corner| dot(self.gradients.map(|along| along[corner]), vector))
     }
@@ -115,12 +119,14 @@ impl Rule {
 
     /// From values at the corners (padded with zeros) to values at the points. The map is
     /// symmetric, so it also takes values at the points to their sums against each hat function.
+    #[inline]
     pub fn spread(&self, values: [f64; 4]) -> [f64; 4] {
         let shared = self.far * total(values);
         values.map(|value| shared + self.excess * value)
     }
 
     /// The rule's points in a simplex.
+    #[inline]
     pub fn place(&self, corners: &[Point]) -> [Point; 4] {
         let axes = [0, 1, 2].map(|axis| {
             self.spread([0, 1, 2, 3].map(|a| corners.get(a).map_or(0.0, |corner| corner[axis])))
@@ -129,6 +135,7 @@ impl Rule {
     }
 }
 
+#[inline]
 pub(crate) fn total(values: [f64; 4]) -> f64 {
     (values[0] + values[1]) + (values[2] + values[3])
 }

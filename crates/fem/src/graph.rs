@@ -89,6 +89,7 @@ impl Graph {
         self.offsets.len() - 1
     }
 
+    #[inline]
     pub fn row(&self, row: usize) -> &[u32] {
         &self.entries[self.offsets[row]..self.offsets[row + 1]]
     }

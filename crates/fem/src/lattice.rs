@@ -34,6 +34,7 @@ pub(crate) fn indices([nx, ny, nz]: Index) -> impl Iterator<Item = Index> {
     (0..nz).flat_map(move |k| (0..ny).flat_map(move |j| (0..nx).map(move |i| [i, j, k])))
 }
 
+#[inline]
 pub(crate) fn flatten(index: Index, shape: Index) -> usize {
     index[0] + shape[0] * (index[1] + shape[1] * index[2])
 }
@@ -47,10 +48,12 @@ pub(crate) fn shifted(index: Index, by: Index) -> Index {
 }
 
 impl Lattice {
+    #[inline]
     pub fn point_shape(&self) -> Index {
         [0, 1, 2].map(|axis| self.bricks[axis] + usize::from(axis < self.dimension))
     }
 
+    #[inline]
     pub fn node_shape(&self) -> Index {
         let points = self.point_shape();
         [0, 1, 2].map(|axis| points[axis] - usize::from(self.periodic[axis]))
@@ -80,10 +83,12 @@ impl Lattice {
     }
 
     /// The coordinate of the node at a point's coordinate.
+    #[inline]
     pub fn wrap(&self, axis: usize, at: usize) -> usize {
         if self.periodic[axis] && at == self.bricks[axis] { 0 } else { at }
     }
 
+    #[inline]
     pub fn node(&self, point: Index) -> usize {
         flatten([0, 1, 2].map(|axis| self.wrap(axis, point[axis])), self.node_shape())
     }

@@ -80,14 +80,14 @@ impl Layout {
         self.regional(pde, zone, |region| &region.diffusion).unwrap_or(&pde.equation.diffusion)
     }
 
-    /// The initial state of a zone, if a region sets it.
-    pub fn own_initial<'a>(&self, pde: &'a Pde, zone: usize) -> Option<&'a Formula> {
-        self.regional(pde, zone, |region| &region.initial)
+    /// The last region of a zone that sets the initial state.
+    pub fn initial_region(&self, pde: &Pde, zone: usize) -> Option<usize> {
+        self.zones[zone].iter().copied().rfind(|&index| pde.regions[index].initial.is_some())
     }
 
     /// The initial state of a zone, if it is a formula.
     pub fn initial<'a>(&self, pde: &'a Pde, zone: usize) -> Option<&'a Formula> {
-        self.own_initial(pde, zone).or(match &pde.equation.initial {
+        self.regional(pde, zone, |region| &region.initial).or(match &pde.equation.initial {
             Initial::Formula(formula) => Some(formula),
             Initial::Values(_) => None,
         })

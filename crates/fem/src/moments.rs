@@ -3,24 +3,19 @@
 
 use crate::domain::Domain;
 use crate::geometry::{dot, total};
-use crate::lattice::{Lattice, indices};
+use crate::lattice::{Index, Lattice, indices};
 use crate::numbering::State;
 use crate::space::with_workspace;
 
 /// Indexed by two of `1, u - centre, ux, uy, uz`; only the upper triangle is used.
-pub(crate) type Moments<T = f64> = [[T; 5]; 5];
+pub(crate) type Moments = [[f64; 5]; 5];
 
-/// Adds at least the `wanted` moments over some cells.
-pub(crate) fn add_moments(
-    domain: &Domain,
-    state: State,
-    centre: f64,
-    wanted: &Moments<bool>,
-    sums: &mut Moments,
-) {
+/// Adds the moments over some cells.
+pub(crate) fn add_moments(domain: &Domain, state: State, centre: f64, sums: &mut Moments) {
     if let Domain::Lattice(lattice, numbering) = domain {
-        let value = |node: usize| state.get(numbering.dof_of_node[node]) - centre;
-        return add_on_lattice(lattice, value, wanted, sums);
+        let add =
+            [add_on_lattice::<2>, add_on_lattice::<3>, add_on_lattice::<4>][lattice.dimension - 1];
+        return add(lattice, &numbering.dof_of_node, state, centre, sums);
     }
     with_workspace(|buffers, _| {
         domain.visit(None, false, buffers, &mut |block| {
@@ -37,79 +32,133 @@ pub(crate) fn add_moments(
                 partial[1][1] += shape.measure * (block.rule.weight * dot(u, u) - mean * mean)
                     / (corners + 1) as f64;
             }
-            sums.as_flattened_mut()
-                .iter_mut()
-                .zip(partial.as_flattened())
-                .for_each(|(sum, part): (_, &f64)| *sum += part);
+            accumulate(sums, &partial);
         });
     });
 }
 
-/// A dot product with independent partial sums, which the compiler can vectorise.
-fn inner(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut lanes = [0.0; 8];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        (0..8).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
+/// Bricks that are handled together; even, so that they can be taken in pairs.
+const LINE: usize = 128;
+
+/// Two simplices side by side, which lets the compiler vectorise.
+type Pair = [f64; 2];
+
+/// Sums over simplices of the products of two of: one, the sum of the corner values, and the rise
+/// along each edge of the path through the corners. The square of the sum includes the sum of the
+/// squares.
+fn path_sums<const CORNERS: usize>(lines: [&[Pair]; CORNERS]) -> Moments {
+    #[inline(always)]
+    fn add<const N: usize>(sums: &mut [Pair; N], left: Pair, right: [Pair; N]) {
+        for (sum, right) in sums.iter_mut().zip(right) {
+            *sum = [sum[0] + left[0] * right[0], sum[1] + left[1] * right[1]];
+        }
     }
-    lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    const ZERO: Pair = [0.0; 2];
+    // Corners that the simplex lacks repeat its last one, and their rises are zero.
+    let [a, b, c, d] = [0, 1, 2, 3].map(|corner: usize| lines[corner.min(CORNERS - 1)]);
+    let mut rows = ([ZERO; 4], [ZERO; 4], [ZERO; 3], [ZERO; 2], [ZERO; 1]);
+    for (((&a, &b), &c), &d) in a.iter().zip(b).zip(c).zip(d) {
+        let rise = |from: Pair, to: Pair| [to[0] - from[0], to[1] - from[1]];
+        let (first, second, third) = (rise(a, b), rise(b, c), rise(c, d));
+        let mut sum = [a];
+        let mut squares = [[a[0] * a[0], a[1] * a[1]]];
+        for &value in &[b, c, d][..CORNERS - 1] {
+            add(&mut sum, [1.0; 2], [value]);
+            add(&mut squares, value, [value]);
+        }
+        let ([sum], [squares]) = (sum, squares);
+        add(&mut rows.0, [1.0; 2], [sum, first, second, third]);
+        add(&mut rows.1, sum, [sum, first, second, third]);
+        rows.1[0] = [rows.1[0][0] + squares[0], rows.1[0][1] + squares[1]];
+        add(&mut rows.2, first, [first, second, third]);
+        add(&mut rows.3, second, [second, third]);
+        add(&mut rows.4, third, [third]);
+    }
+    let mut sums = Moments::default();
+    for (row, lanes) in sums.iter_mut().zip([&rows.0[..], &rows.1, &rows.2, &rows.3, &rows.4]) {
+        row[5 - lanes.len()..]
+            .iter_mut()
+            .zip(lanes)
+            .for_each(|(sum, pair)| *sum = pair[0] + pair[1]);
+    }
+    sums
 }
 
 /// Works along lines of bricks, where each derivative is the difference of two lines of nodes.
-fn add_on_lattice(
+fn add_on_lattice<const CORNERS: usize>(
     lattice: &Lattice,
-    value: impl Fn(usize) -> f64,
-    wanted: &Moments<bool>,
+    dof_of_node: &[u32],
+    state: State,
+    centre: f64,
     sums: &mut Moments,
 ) {
-    const LINE: usize = 256;
-    let (dimension, spacing) = (lattice.dimension, lattice.spacing());
-    let (stride, corners) = (1 + usize::from(lattice.mirrored), dimension + 1);
-    let measure =
-        spacing[..dimension].iter().product::<f64>() / lattice.simplices_per_brick() as f64;
-    let [nx, ny, nz] = lattice.bricks;
+    let (stride, [nx, ny, nz]) = (1 + usize::from(lattice.mirrored), lattice.bricks);
     // The values at each corner of the bricks, by its offsets as bits.
     let mut lines = [[0.0; LINE]; 8];
-    let mut fields = [[1.0; LINE]; 5];
-    let bits = |[x, y, z]: [usize; 3]| x + 2 * y + 4 * z;
+    let bits = |[x, y, z]: Index| x + 2 * y + 4 * z;
+    // By the parity of the brick and the simplex in it.
+    let mut totals = [[Moments::default(); 6]; 8];
     for [piece, j, k] in indices([nx.div_ceil(LINE * stride) * stride, ny, nz]) {
         let first = piece / stride * LINE * stride + piece % stride;
         let len = nx.saturating_sub(first).div_ceil(stride).min(LINE);
-        let mut squares = [0.0; 8];
-        for [x, y, z] in indices([0, 1, 2].map(|axis| 1 + usize::from(axis < dimension))) {
-            let (start, line) =
-                (lattice.node([0, j + y, k + z]), &mut lines[bits([x, y, z])][..len]);
-            for (at, entry) in line.iter_mut().enumerate() {
-                *entry = value(start + lattice.wrap(0, first + at * stride + x));
-            }
-            squares[bits([x, y, z])] = inner(line, line);
+        if len == 0 {
+            continue;
         }
-        for which in 0..lattice.simplices_per_brick() {
-            let path = lattice.simplex([first, j, k], which).map(bits);
-            let mut scales = [1.0, 1.0 / corners as f64, 0.0, 0.0, 0.0];
-            fields[1][..len].copy_from_slice(&lines[path[0]][..len]);
-            for step in path[..corners].windows(2) {
-                let axis = (step[0] ^ step[1]).trailing_zeros() as usize;
-                scales[2 + axis] = if step[1] > step[0] { 1.0 } else { -1.0 } / spacing[axis];
-                let [sum, rise] = fields.get_disjoint_mut([1, 2 + axis]).expect("two fields");
-                let (from, to) = (&lines[step[0]], &lines[step[1]]);
-                for at in 0..len {
-                    sum[at] += to[at];
-                    rise[at] = to[at] - from[at];
+        for [x, y, z] in indices([0, 1, 2].map(|axis| 1 + usize::from(axis + 1 < CORNERS))) {
+            let (dofs, line) =
+                (&dof_of_node[lattice.node([0, j + y, k + z])..], &mut lines[bits([x, y, z])]);
+            let dof = |at: usize| dofs[lattice.wrap(0, first + at * stride + x)];
+            // Between its ends a line is all unknowns, in order, or all prescribed.
+            match state.free.get(dof(1.min(len - 1)) as usize..) {
+                Some(free) if !free.is_empty() && len > 2 => {
+                    let inner = line[1..len - 1].iter_mut().zip(free.chunks(stride));
+                    inner.for_each(|(entry, values)| *entry = values[0] - centre);
                 }
+                _ => (1..len - 1).for_each(|at| line[at] = state.get(dof(at)) - centre),
             }
-            for (a, b) in
-                (0..5).flat_map(|a| (a..5).map(move |b| (a, b))).filter(|&(a, b)| wanted[a][b])
-            {
-                let product = inner(&fields[a][..len], &fields[b][..len]);
-                sums[a][b] += measure
-                    * if (a, b) == (1, 1) {
-                        let own: f64 = path[..corners].iter().map(|&corner| squares[corner]).sum();
-                        (product + own) / (corners * (corners + 1)) as f64
-                    } else {
-                        scales[a] * scales[b] * product
-                    };
-            }
+            [0, len - 1].into_iter().for_each(|at| line[at] = state.get(dof(at)) - centre);
+            line[len..len.next_multiple_of(2)].fill(0.0);
+        }
+        let totals = &mut totals[bits([first, j, k].map(|at| at % stride))];
+        for (which, total) in totals.iter_mut().enumerate().take(lattice.simplices_per_brick()) {
+            let path = lattice.simplex([first, j, k], which);
+            let line = |corner: usize| &lines[bits(path[corner])].as_chunks().0[..len.div_ceil(2)];
+            let mut part = path_sums::<CORNERS>(std::array::from_fn(line));
+            part[0][0] = len as f64;
+            accumulate(total, &part);
         }
     }
+    for parity in indices([stride; 3]) {
+        for (which, total) in
+            totals[bits(parity)].iter().enumerate().take(lattice.simplices_per_brick())
+        {
+            add_path(lattice, &lattice.simplex(parity, which)[..CORNERS], total, sums);
+        }
+    }
+}
+
+/// Turns [`path_sums`] into moments.
+fn add_path(lattice: &Lattice, path: &[Index], totals: &Moments, sums: &mut Moments) {
+    let (spacing, corners) = (lattice.spacing(), path.len() as f64);
+    let measure =
+        spacing[..lattice.dimension].iter().product::<f64>() / lattice.simplices_per_brick() as f64;
+    // Which of `1, u, ux, uy, uz` each sum stands for, and by what factor.
+    let mut fields = [(0, 1.0), (1, 1.0 / corners), (0, 0.0), (0, 0.0), (0, 0.0)];
+    for (field, edge) in fields[2..].iter_mut().zip(path.windows(2)) {
+        for axis in (0..3).filter(|&axis| edge[0][axis] != edge[1][axis]) {
+            *field = (2 + axis, (edge[1][axis] as f64 - edge[0][axis] as f64) / spacing[axis]);
+        }
+    }
+    for (a, b) in (0..=path.len()).flat_map(|a| (a..=path.len()).map(move |b| (a, b))) {
+        let ((i, left), (j, right)) = (fields[a], fields[b]);
+        let factor = if (a, b) == (1, 1) { left / (corners + 1.0) } else { left * right };
+        sums[i.min(j)][i.max(j)] += measure * factor * totals[a][b];
+    }
+}
+
+fn accumulate(sums: &mut Moments, part: &Moments) {
+    sums.as_flattened_mut()
+        .iter_mut()
+        .zip(part.as_flattened())
+        .for_each(|(sum, part)| *sum += part);
 }

@@ -87,6 +87,7 @@ pub(crate) struct State<'a> {
 }
 
 impl State<'_> {
+    #[inline]
     pub fn get(&self, dof: u32) -> f64 {
         match (dof as usize).checked_sub(self.unknowns) {
             Some(at) => self.fixed[at],
@@ -95,6 +96,7 @@ impl State<'_> {
     }
 
     /// The values at the first `corners` of `dofs`, padded with zeros.
+    #[inline]
     pub fn gather(&self, dofs: &[u32; 4], corners: usize) -> [f64; 4] {
         [0, 1, 2, 3].map(|corner| if corner < corners { self.get(dofs[corner]) } else { 0.0 })
     }

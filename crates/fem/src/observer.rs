@@ -93,18 +93,13 @@ impl Quantities {
     }
 
     fn add_quadratic_parts(&self, t: f64, state: State, integrals: &mut [f64]) {
-        let mut wanted = Moments::<bool>::default();
-        self.integrands
-            .iter()
-            .flat_map(|each| &each.factors)
-            .for_each(|&(i, j, _)| wanted[i][j] = true);
-        if !wanted.as_flattened().contains(&true) {
+        if self.integrands.iter().all(|each| each.factors.is_empty()) {
             return;
         }
         let centre = state.free.iter().sum::<f64>() / state.unknowns as f64;
         let mut moments = Moments::default();
         for domain in &self.space.domains[..self.zones] {
-            add_moments(domain, state, centre, &wanted, &mut moments);
+            add_moments(domain, state, centre, &mut moments);
         }
         let at = Point::time(t).with(Variable::U, centre);
         for (integral, integrand) in integrals.iter_mut().zip(&self.integrands) {

@@ -6,8 +6,8 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use crate::domain::{Block, Buffers, Domain, shared_or_own};
-use crate::element::{Elements, Request};
+use crate::domain::{Block, Buffers, Domain, Run, shared_or_own};
+use crate::element::{Elements, Matrix, Request};
 use crate::graph::Graph;
 use crate::numbering::Fixed;
 
@@ -123,22 +123,76 @@ impl Target<'_> {
             }
         }
         let Some((values, pattern)) = &mut self.matrix else { return };
-        let (first, unknowns) = (pattern.offsets[rows.start], pattern.rows());
-        // On a box an entry nearly always has the same place in its row as for the last simplex.
-        let mut slots = [[0; CORNERS]; CORNERS];
-        for (cell, dofs) in block.dofs.iter().enumerate() {
-            let matrix = shared_or_own(&elements.matrices, cell);
-            for a in (0..CORNERS).filter(|&a| rows.contains(&(dofs[a] as usize))) {
-                let columns = pattern.row(dofs[a] as usize);
-                let row = &mut values[pattern.offsets[dofs[a] as usize] - first..][..columns.len()];
+        let mut rows =
+            Rows::<CORNERS> { rows, values, pattern, block, matrices: &elements.matrices };
+        // On a box an entry nearly always has the same place in its row as one line earlier.
+        let [mut head, mut middle, mut tail] = [[[0; CORNERS]; CORNERS]; 3];
+        let Some(Run { columns, stride }) = &block.run else {
+            return rows.add_each(0..block.len(), &mut head);
+        };
+        for line in (0..block.len()).step_by(block.columns) {
+            rows.add_each(line..line + columns.start, &mut head);
+            rows.add_run(line + columns.start..line + columns.end, *stride, &mut middle);
+            rows.add_each(line + columns.end..line + block.columns, &mut tail);
+        }
+    }
+}
+
+/// For each entry of an element matrix, a guess at its place in its row.
+type Slots<const CORNERS: usize> = [[usize; CORNERS]; CORNERS];
+
+/// The rows of a matrix that one thread owns, and the element matrices to add to them.
+struct Rows<'a, const CORNERS: usize> {
+    rows: &'a Range<usize>,
+    values: &'a mut [f64],
+    pattern: &'a Graph,
+    block: &'a Block<'a>,
+    matrices: &'a [Matrix],
+}
+
+impl<const CORNERS: usize> Rows<'_, CORNERS> {
+    /// Where an entry is among the values, unless its column is a prescribed node.
+    #[inline(always)]
+    fn find(&self, row: usize, column: u32, slot: &mut usize) -> Option<usize> {
+        let columns = self.pattern.row(row);
+        if columns.get(*slot) != Some(&column) {
+            if column as usize >= self.pattern.rows() {
+                return None;
+            }
+            *slot = columns.partition_point(|&other| other < column);
+        }
+        Some(self.pattern.offsets[row] - self.pattern.offsets[self.rows.start] + *slot)
+    }
+
+    fn add_each(&mut self, cells: Range<usize>, slots: &mut Slots<CORNERS>) {
+        for cell in cells {
+            let (dofs, matrix) = (&self.block.dofs[cell], shared_or_own(self.matrices, cell));
+            for a in (0..CORNERS).filter(|&a| self.rows.contains(&(dofs[a] as usize))) {
                 for (b, slot) in slots[a].iter_mut().enumerate() {
-                    if columns.get(*slot) != Some(&dofs[b]) {
-                        if dofs[b] as usize >= unknowns {
-                            continue;
-                        }
-                        *slot = columns.partition_point(|&column| column < dofs[b]);
+                    if let Some(at) = self.find(dofs[a] as usize, dofs[b], slot) {
+                        self.values[at] += matrix[a][b];
                     }
-                    row[*slot] += matrix[a][b];
+                }
+            }
+        }
+    }
+
+    /// Along a run each entry moves by a fixed step, so only its first place is looked up.
+    fn add_run(&mut self, cells: Range<usize>, stride: usize, slots: &mut Slots<CORNERS>) {
+        let Some(first) = self.block.dofs[cells.clone()].first() else { return };
+        for (a, slots) in slots.iter_mut().enumerate() {
+            let [low, high] = [self.rows.start, self.rows.end]
+                .map(|row| row.saturating_sub(first[a] as usize).div_ceil(stride).min(cells.len()));
+            let owned = cells.start + low..cells.start + high;
+            let Some(dofs) = self.block.dofs[owned.clone()].first() else { continue };
+            let row = dofs[a] as usize;
+            let step = self.pattern.offsets[row + stride] - self.pattern.offsets[row];
+            for (b, slot) in slots.iter_mut().enumerate() {
+                let Some(at) = self.find(row, dofs[b], slot) else { continue };
+                let sums = self.values[at..].chunks_mut(step).map(|chunk| &mut chunk[0]);
+                match self.matrices {
+                    [shared] => sums.take(owned.len()).for_each(|sum| *sum += shared[a][b]),
+                    own => sums.zip(&own[owned.clone()]).for_each(|(sum, own)| *sum += own[a][b]),
                 }
             }
         }

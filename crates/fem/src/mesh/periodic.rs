@@ -9,6 +9,8 @@ type Affine = [[f64; 4]; 3];
 
 /// Completing a map scans the mesh, and real meshes have only a handful of transformations.
 const MOST_COMPLETED: usize = 64;
+/// It also tries all pairs of twins, of which a real point has at most eight.
+const MOST_TWINS: usize = 64;
 
 /// One periodic relation as a mesh file lists it.
 #[derive(Debug, Default)]
@@ -60,6 +62,7 @@ pub(crate) fn twin_maps(points: &[Point], links: Vec<Link>) -> Vec<TwinMap> {
     };
     let (class, firsts) = classes(points.len(), links.iter().flat_map(|l| l.pairs.iter().copied()));
     let members = Graph::from_pairs(firsts.len(), class.iter().copied().zip(0..));
+    let is_sparse = (0..members.rows()).all(|class| members.row(class).len() <= MOST_TWINS);
 
     let mut completed: Vec<(Affine, TwinMap)> = Vec::new();
     let mut listed = Vec::new();
@@ -70,7 +73,7 @@ pub(crate) fn twin_maps(points: &[Point], links: Vec<Link>) -> Vec<TwinMap> {
         let explains = |affine: &Affine| pairs.iter().all(|pair| fits(affine, pair));
         match affine.into_iter().chain([shift]).find(explains) {
             Some(affine) if completed.iter().any(|known| known.0 == affine) => {}
-            Some(affine) if completed.len() < MOST_COMPLETED => {
+            Some(affine) if is_sparse && completed.len() < MOST_COMPLETED => {
                 let twins = |from: u32| members.row(class[from as usize] as usize);
                 let candidates = (0..points.len() as u32)
                     .flat_map(|from| twins(from).iter().map(move |&to| (from, to)));

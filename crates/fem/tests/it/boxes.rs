@@ -179,6 +179,7 @@ fn integrals_agree_with_quadrature_and_survive_a_large_mean() {
     let quadratic = "2 + t*u - 3*u^2 + u*ux/2 + ux^2 + ux";
     for (mesh, extra) in [
         ("box = [2]\ncells = 601", ""),
+        ("box = [2]\ncells = 1", ""),
         ("box = [2, 1]\ncells = [5, 4]\nperiodic = ['x']", "+ uy*(ux - u)"),
         ("box = [2, 1, 3]\ncells = [5, 4, 3]\nperiodic = ['x', 'z']", "+ uz*(uy + 2*u - uz) + uy"),
     ] {
@@ -226,4 +227,23 @@ fn stabilisation_keeps_a_boundary_layer_monotone() {
     let ((warnings, plain), (none, stabilised)) = (layer(false), layer(true));
     assert!(warnings[0].contains("Péclet number reaches 12.5") && none.is_empty(), "{warnings:?}");
     assert!(plain < -0.5 && stabilised > -1e-9, "{plain} {stabilised}");
+}
+
+#[test]
+fn long_lines_with_prescribed_ends_are_assembled_and_integrated_exactly() {
+    for (cells, split) in
+        ["[257, 35]", "[40001, 1]"].into_iter().flat_map(|cells| SPLITS.map(|split| (cells, split)))
+    {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        let discretisation = discretise(&format!(
+            "[mesh]\nbox = {cells}\ncells = {cells}\nsplit = '{split}'
+            [equation]\ndiffusion = 1e-3\nvelocity = ['1 + y', 0]\nsource = '5 + y'\ninitial = 'x'
+            [boundary.xmin]\nvalue = '4*t'\n[boundary.xmax]\nvalue = 'x + 4*t'\n[boundary.ymin]\nvalue = 'x + 4*t'
+            [output.integrals]\na = 'u^2 + u*ux'\nb = 'max(u^2 + u*ux, -1)'"
+        ));
+        let system = pool.install(|| discretisation.assemble(0).unwrap());
+        assert_solves(&system, 4.0);
+        let found = observe(&system, 0.5, &random_state(system.unknowns()));
+        assert_close(&found[..1], &found[1..], 1e-10);
+    }
 }
