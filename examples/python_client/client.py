@@ -36,15 +36,16 @@ class Client:
 
     def submit(self, problem: Path, files: list[str], overrides: list[str]) -> str:
         """Uploads a problem and the files that it names, spelt as it spells them."""
+        contents = {name: (problem.parent / name).read_bytes() for name in files}
         header = jobs_pb2.JobHeader(
             request_id=str(uuid.uuid4()),
             name=problem.name,
             problem=problem.read_text(encoding="utf-8"),
             overrides=overrides,
+            file_bytes=sum(map(len, contents.values())),
         )
         parts = [jobs_pb2.SubmitJobRequest(header=header)]
-        for name in files:
-            data = (problem.parent / name).read_bytes()
+        for name, data in contents.items():
             for start in range(0, max(len(data), 1), PIECE):
                 piece = jobs_pb2.FilePiece(name=name, data=data[start : start + PIECE])
                 parts.append(jobs_pb2.SubmitJobRequest(file=piece))

@@ -1,10 +1,33 @@
-//! Between the protocol's messages and the scheduler's types.
+//! Between the protocol's messages and the crates' own types.
 
+use bytes::Bytes;
+use parapod_problem::Bundle;
 use parapod_schedule::{Assignment, Done, Failure, Place, Role, Seconds, Stored, Task, is_key};
 use tonic::Status;
 
+use crate::chunks;
+use crate::v1::submit_job_request::Part;
 use crate::v1::task_failure::Kind;
 use crate::v1::{self, JobState, TaskRole};
+
+/// The messages that submit `bundle`.
+pub fn submission(bundle: &Bundle, request_id: String, verify: bool) -> Vec<v1::SubmitJobRequest> {
+    let header = v1::JobHeader {
+        request_id,
+        name: bundle.name().to_owned(),
+        problem: bundle.text().to_owned(),
+        overrides: bundle.overrides().to_vec(),
+        verify,
+        file_bytes: bundle.files().map(|(_, data)| data.len() as u64).sum(),
+    };
+    let files = bundle.files().flat_map(|(name, data)| {
+        // An empty piece opens each file, so that an empty file exists too.
+        let pieces = std::iter::once(Bytes::new()).chain(chunks(Bytes::copy_from_slice(data)));
+        pieces.map(|data| Part::File(v1::FilePiece { name: name.to_owned(), data }))
+    });
+    let parts = std::iter::once(Part::Header(header)).chain(files);
+    parts.map(|part| v1::SubmitJobRequest { part: Some(part) }).collect()
+}
 
 impl From<Role> for TaskRole {
     fn from(role: Role) -> Self {

@@ -22,6 +22,7 @@ pub use attempt::{Attempt, Loaded, Loader, Workspace};
 pub use auth::{Secret, Token};
 pub use backoff::Backoff;
 pub use connect::{Connection, InternalOptions, Peer};
+pub use convert::submission;
 pub use error::{Error, explain, is_transient, with_causes};
 pub use file::describe_file;
 pub use log::{LogFormat, LogOptions};

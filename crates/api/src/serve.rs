@@ -85,7 +85,9 @@ impl ServeOptions {
             // larger, so that waiting uploads cannot starve the calls beside them.
             .initial_stream_window_size(1 << 20)
             .initial_connection_window_size(256 << 20)
-            .max_frame_size(crate::FRAME);
+            .max_frame_size(crate::FRAME)
+            // A cancelled task drops all its prefetches at once, which is no attack.
+            .http2_max_pending_accept_reset_streams(Some(256));
         if let (Some(certificate), Some(key)) = (&self.tls_cert, &self.tls_key) {
             crate::install_crypto();
             let identity = Identity::from_pem(

@@ -74,9 +74,9 @@ async fn receive_files(
     header: &JobHeader,
     limit: u64,
 ) -> Result<BTreeMap<String, Vec<u8>>, Status> {
-    let mut bytes = 0;
-    let mut count = |more: usize| {
-        bytes += more as u64;
+    let mut bytes = 0u64;
+    let mut count = |more: u64| {
+        bytes = bytes.saturating_add(more);
         (bytes <= limit).then_some(()).ok_or_else(|| {
             let limit = ByteSize(limit);
             Status::invalid_argument(format!(
@@ -84,7 +84,11 @@ async fn receive_files(
             ))
         })
     };
-    count(header.encoded_len())?;
+    count(header.encoded_len() as u64)?;
+    count(header.file_bytes)?;
+    let mut left = header.file_bytes;
+    let wrong_size =
+        || Status::invalid_argument("the files do not add up to the header's file_bytes");
     let (mut files, mut current) = (BTreeMap::<String, Vec<u8>>::new(), None);
     while let Some(part) = next(parts).await? {
         let Part::File(piece) = part else {
@@ -100,13 +104,14 @@ async fn receive_files(
             if files.len() == MAX_FILES {
                 return Err(Status::invalid_argument(format!("a job may have {MAX_FILES} files")));
             }
-            count(piece.name.len())?;
+            count(piece.name.len() as u64)?;
             current = Some(piece.name.clone());
         }
-        count(piece.data.len())?;
+        left = left.checked_sub(piece.data.len() as u64).ok_or_else(wrong_size)?;
         files.entry(piece.name).or_default().extend_from_slice(&piece.data);
     }
-    Ok(files)
+    // A call that the client abandons ends just like a complete one.
+    if left == 0 { Ok(files) } else { Err(wrong_size()) }
 }
 
 /// Validates a job and makes it durable.

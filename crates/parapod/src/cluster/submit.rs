@@ -3,11 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use bytes::Bytes;
 use clap::ValueHint;
-use parapod_api::chunks;
-use parapod_api::v1::submit_job_request::Part;
-use parapod_api::v1::{FilePiece, JobHeader, SubmitJobRequest};
 use parapod_problem::{Bundle, Problem, escape};
 
 use super::client::{Jobs, Server};
@@ -50,14 +46,8 @@ pub async fn submit(arguments: Arguments, json: bool) -> Result<ExitCode, Failur
     if let Some(destination) = &destination {
         destination.forewarn()?;
     }
-    let header = JobHeader {
-        request_id: arguments.request_id.unwrap_or_else(|| uuid::Uuid::new_v4().to_string()),
-        name: bundle.name().to_owned(),
-        problem: bundle.text().to_owned(),
-        overrides: bundle.overrides().to_vec(),
-        verify: arguments.verify,
-    };
-    let parts = parts(header, &bundle);
+    let request_id = arguments.request_id.unwrap_or_else(|| uuid::Uuid::new_v4().to_string());
+    let parts = parapod_api::submission(&bundle, request_id, arguments.verify);
     let mut client = arguments.server.connect()?;
     let upload = async |mut jobs: Jobs| jobs.submit_job(futures::stream::iter(parts.clone())).await;
     let job = client.call(upload).await?.into_inner();
@@ -71,14 +61,4 @@ pub async fn submit(arguments: Arguments, json: bool) -> Result<ExitCode, Failur
     }
     let job = watch::follow(&mut client, job).await?;
     conclude(&client, &job, destination.as_ref(), json).await
-}
-
-fn parts(header: JobHeader, bundle: &Bundle) -> Vec<SubmitJobRequest> {
-    let files = bundle.files().flat_map(|(name, data)| {
-        // An empty piece opens each file, so that an empty file exists too.
-        let pieces = std::iter::once(Bytes::new()).chain(chunks(Bytes::copy_from_slice(data)));
-        pieces.map(|data| Part::File(FilePiece { name: name.to_owned(), data }))
-    });
-    let parts = std::iter::once(Part::Header(header)).chain(files);
-    parts.map(|part| SubmitJobRequest { part: Some(part) }).collect()
 }

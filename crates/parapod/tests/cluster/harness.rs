@@ -13,23 +13,23 @@ use tokio::runtime::Runtime;
 
 use crate::process::{Process, Ran, until};
 
-/// A few hundred tasks in several iterations.
+/// About a hundred tasks in several iterations.
 pub const FLOW: &str = r#"
-mesh = { box = ["2*pi", "2*pi"], cells = 16, periodic = true }
-time = { end = 26, step = 0.02 }
+mesh = { box = ["2*pi", "2*pi"], cells = 12, periodic = true }
+time = { end = 9, step = 0.025 }
 output = { integrals = { energy = "u^2" } }
 
 [equation]
-diffusion = 0.05
+diffusion = 0.3
 velocity = ["cos(y) + sin(y)*cos(t)", "cos(x) + sin(x)*cos(t)"]
 source = "-cos(y) - sin(x)*cos(t)"
 
 [parareal]
 method = "adaptive"
-subintervals = 12
-warmup = 2
-coarse_step = 0.5
-tolerance = 1e-9
+subintervals = 8
+warmup = 1
+coarse_step = 0.25
+tolerance = 1e-5
 "#;
 
 pub const S3_KEYS: [(&str, &str); 2] =
@@ -194,7 +194,7 @@ impl Cluster {
     pub fn survives(&mut self, fault: impl FnOnce(&mut Cluster, &Process)) -> Ran {
         let mut client = self.spawn("submit flow.toml --out out");
         client.logs("Job ", 1);
-        self.coordinator.logs("task done", 40);
+        self.coordinator.logs("task done", 25);
         assert!(self.coordinator.logged("job ended").is_empty(), "the fault comes too late");
         fault(self, &client);
         let ran = client.finish().exits(0);

@@ -22,8 +22,8 @@ fn upload(cluster: &Cluster, parts: Vec<Part>) -> Result<String, tonic::Status> 
     Ok(job.into_inner().id)
 }
 
-fn header(problem: &str) -> Part {
-    Part::Header(JobHeader { problem: problem.to_owned(), ..JobHeader::default() })
+fn header(problem: &str, file_bytes: u64) -> Part {
+    Part::Header(JobHeader { problem: problem.to_owned(), file_bytes, ..JobHeader::default() })
 }
 
 #[test]
@@ -93,7 +93,7 @@ fn jobs_wait_their_turn_and_are_listed_in_pages() {
 fn two_jobs_share_one_worker() {
     let mut cluster = idle("");
     let ids =
-        [cluster.submit("flow.toml"), cluster.submit("flow.toml --set equation.diffusion=0.06")];
+        [cluster.submit("flow.toml"), cluster.submit("flow.toml --set equation.diffusion=0.4")];
     cluster.coordinator.logs("job started", 2);
     cluster.restart_worker(0);
     for id in &ids {
@@ -108,11 +108,11 @@ fn two_jobs_share_one_worker() {
 
 #[test]
 fn bad_input_is_refused_before_it_becomes_a_job() {
-    let cluster = idle("--max-upload 4KiB --max-unknowns 1000 --max-storage 100MB");
+    let cluster = idle("--max-upload 4KiB --max-unknowns 1000 --max-storage 10MB");
     cluster.run("submit flow.toml --set time.ned=1").exits(2).says("ned");
     cluster.run("submit missing.toml").exits(2).says("missing.toml");
     cluster.run("submit flow.toml --set mesh.cells=32").exits(2).says("--max-unknowns");
-    let long = "--set time.end=40002 --set parareal.subintervals=20000";
+    let long = "--set time.end=5001 --set parareal.subintervals=5000";
     cluster.run(&format!("submit flow.toml {long}")).exits(2).says("--max-storage");
 
     let file = |name: &str, size| {
@@ -121,10 +121,12 @@ fn bad_input_is_refused_before_it_becomes_a_job() {
     for (parts, words) in [
         (vec![], "header"),
         (vec![file("a", 1)], "header"),
-        (vec![header(FLOW), header(FLOW)], "one header"),
-        (vec![header("[mesh")], "problem"),
-        (vec![header(FLOW), file("a", 3000), file("a", 3000)], "--max-upload"),
-        (vec![header(FLOW), file("a", 1), file("b", 1), file("a", 1)], "twice"),
+        (vec![header(FLOW, 0), header(FLOW, 0)], "one header"),
+        (vec![header("[mesh", 0)], "problem"),
+        (vec![header(FLOW, 6000)], "--max-upload"),
+        (vec![header(FLOW, 2), file("a", 1)], "add up"),
+        (vec![header(FLOW, 2), file("a", 3)], "add up"),
+        (vec![header(FLOW, 3), file("a", 1), file("b", 1), file("a", 1)], "twice"),
     ] {
         let refusal = upload(&cluster, parts).unwrap_err();
         assert!(
@@ -146,11 +148,11 @@ fn a_job_cannot_name_a_file_of_the_server() {
             "system.operators = [{{ matrix = {name:?} }}]\ntime = {{ end = 1, step = 0.1 }}"
         );
         assert_eq!(
-            upload(&cluster, vec![header(&problem)]).unwrap_err().code(),
+            upload(&cluster, vec![header(&problem, 0)]).unwrap_err().code(),
             Code::InvalidArgument
         );
         let file = Part::File(FilePiece { name: name.to_owned(), data: matrix.into() });
-        upload(&cluster, vec![header(&problem), file]).unwrap();
+        upload(&cluster, vec![header(&problem, matrix.len() as u64), file]).unwrap();
     }
 }
 
@@ -172,11 +174,10 @@ fn the_scaler_sees_a_task_for_each_subinterval_and_then_none() {
             .map(|name| cluster.coordinator.metric(name))
     };
     assert_eq!(demand(&cluster), [0.0, 0.0]);
-    let id = cluster.submit(
-        "flow.toml --set parareal.method=coarse-mesh --set parareal.tolerance=1e-2 \
-                             --set parareal.warmup=0 --set time.end=24",
-    );
-    until("every subinterval waits", || demand(&cluster) == [12.0, 0.0]);
+    let id = cluster.submit("flow.toml --set parareal.method=pooled --set parareal.tolerance=1e-2");
+    let subintervals = cluster.job(&id)["subintervals"].as_f64().unwrap();
+    until("every subinterval waits", || demand(&cluster)[0] >= subintervals);
+    assert!(demand(&cluster).iter().sum::<f64>() < 2.0 * subintervals);
     cluster.restart_worker(0);
     cluster.run(&format!("watch {id}")).exits(0);
     until("nothing waits", || demand(&cluster) == [0.0, 0.0]);

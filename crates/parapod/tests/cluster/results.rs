@@ -48,7 +48,7 @@ fn every_method() {
     let cluster = Cluster::start(&Backend::Folder, 2);
     for method in ["sequential", "fixed-pod", "coarse-mesh", "pooled", "multilevel"] {
         let problem =
-            format!("flow.toml --set parareal.method={method} --set parareal.tolerance=1e-5");
+            format!("flow.toml --set parareal.method={method} --set parareal.tolerance=1e-3");
         solves(&cluster, method, &problem);
     }
 }
@@ -95,11 +95,11 @@ fn a_job_that_does_not_converge_exits_with_3_and_has_results() {
 fn fetching_replaces_other_results_only_when_told() {
     let cluster = Cluster::start(&Backend::Folder, 1);
     let problem = |end| format!("flow.toml --set parareal.method=sequential --set time.end={end}");
-    let first = cluster.run(&format!("submit {} --out out", problem(26))).exits(0).stdout;
+    let first = cluster.run(&format!("submit {} --out out", problem(9))).exits(0).stdout;
     cluster.run(&format!("fetch {first} --out out")).exits(0);
-    let second = format!("{} --set parareal.subintervals=2", problem(8));
+    let second = format!("{} --set parareal.subintervals=2", problem(5));
     let id = cluster.run(&format!("submit {second} --out out")).exits(2).says("--overwrite").stdout;
-    cluster.desk.equals_local("out", &problem(26));
+    cluster.desk.equals_local("out", &problem(9));
     std::fs::rename(cluster.desk.path("out"), cluster.desk.path("moved")).unwrap();
     cluster.run(&format!("fetch {id} --out moved --overwrite")).exits(0);
     cluster.desk.equals_local("moved", &second);

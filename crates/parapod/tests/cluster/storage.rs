@@ -13,7 +13,8 @@ use crate::{faults, results};
 #[test]
 fn storage_does_not_grow_with_the_iterations() {
     let cluster = Cluster::with_flags(&Backend::Folder, 1, "--lease-seconds 3600");
-    cluster.submit("flow.toml --set parareal.subintervals=24 --set parareal.tolerance=1e-11");
+    let slow = "--set parareal.subintervals=16 --set equation.diffusion=0.05";
+    cluster.submit(&format!("flow.toml {slow} --set parareal.tolerance=1e-11"));
     let objects_after = |iteration| {
         cluster.workers[0].signal("CONT");
         cluster.coordinator.logs("iteration done", iteration);

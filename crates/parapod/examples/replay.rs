@@ -1,0 +1,218 @@
+//! Checks the projected time of a run against the real coordinator and store, with more workers
+//! than a machine has cores.
+//!
+//! The workers are real but for their arithmetic: a task reads its inputs, waits out the time that
+//! a local run recorded for it, writes outputs of the recorded sizes, and returns the recorded
+//! summary. The coordinator's sweep is replayed in the same way.
+//!
+//! `cargo run --release --example replay -- FILE --out DIR --workers 200`
+
+use std::collections::HashMap;
+use std::error::Error;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Once};
+use std::time::{Duration, Instant};
+
+use clap::{Args, Parser};
+use parapod_api::layout::JobInput;
+use parapod_api::v1::jobs_client::JobsClient;
+
+use parapod_api::v1::WatchJobRequest;
+use parapod_api::{CancellationToken, Loaded, Loader, Peer, Token};
+use parapod_coordinator::Coordinator;
+use parapod_engine::Job;
+use parapod_problem::Bundle;
+use parapod_schedule::local::{self, Folder, Limits};
+use parapod_schedule::projection::{Network, Projection};
+use parapod_schedule::{
+    Array, Control, Data, Executor, Failure, Key, Object, Record, Scheduler, Seconds, Task, TaskIo,
+};
+use parapod_store::Store;
+use parapod_worker::Worker;
+use serde_json::{Value, json};
+
+type Outcome<T> = Result<T, Box<dyn Error>>;
+
+/// Times a recorded run on test-only workers. The problem should name its method and subintervals,
+/// so that it is planned alike for any number of workers.
+#[derive(Parser)]
+struct Arguments {
+    /// The problem file
+    file: PathBuf,
+    /// Override a key of the file
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The folder of a local run of the problem; it is run first if need be
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The number of workers; each takes about four file descriptors
+    #[arg(long, default_value_t = 200)]
+    workers: usize,
+    /// Multiply every recorded time by this, in the replay and in the projection alike. One machine
+    /// moves the bytes of all workers here, which the projection has them move side by side
+    #[arg(long, default_value_t = 1.0)]
+    stretch: f64,
+    /// Each worker's cache
+    #[arg(long, value_name = "SIZE", default_value = "32MiB")]
+    cache: String,
+}
+
+struct Recording {
+    records: HashMap<String, Record>,
+    /// The objects of the result, from which the coordinator writes a true result folder.
+    kept: HashMap<Key, Arc<Object>>,
+    setup: f64,
+}
+
+/// One process's stand-in for the solver.
+#[derive(Clone)]
+struct Player(Arc<Recording>, Arc<Once>);
+
+impl Loader for Player {
+    fn load(&self, _: JobInput, _: u64) -> Result<Loaded, Failure> {
+        Ok(Loaded { executor: Arc::new(self.clone()), bytes: 0 })
+    }
+}
+
+impl Executor for Player {
+    fn execute(
+        &self,
+        task: &Task,
+        io: &mut dyn TaskIo,
+        _: usize,
+        control: &Control,
+    ) -> Result<(Vec<f64>, Seconds), Failure> {
+        let Player(recording, set_up) = self;
+        let Some(record) = recording.records.get(&task.name) else {
+            // It ran ahead for a stage that never came, and will be dropped here too.
+            wait(3600.0, control)?;
+            return Err(Failure::Failed("the local run has no such task".to_owned()));
+        };
+        set_up.call_once(|| std::thread::sleep(Duration::from_secs_f64(recording.setup)));
+        for index in 0..task.inputs.len() {
+            io.input(index)?;
+        }
+        let Seconds { setup, transfer, .. } = record.seconds;
+        wait(record.finished - record.started - setup - transfer, control)?;
+        for (index, stored) in record.outputs.iter().enumerate() {
+            let kept = recording.kept.get(&stored.key);
+            io.output(index, kept.map_or_else(|| filler(stored.bytes), |kept| (**kept).clone()))?;
+        }
+        Ok((record.summary.clone(), record.seconds))
+    }
+}
+
+fn wait(seconds: f64, control: &Control) -> Result<(), Failure> {
+    let end = Instant::now() + Duration::from_secs_f64(seconds.max(0.0));
+    while let Some(left) = end.checked_duration_since(Instant::now()) {
+        if control.cancel.load(Relaxed) {
+            return Err(Failure::Cancelled);
+        }
+        std::thread::sleep(left.min(Duration::from_millis(100)));
+    }
+    Ok(())
+}
+
+/// An object whose encoding has `bytes` bytes.
+fn filler(bytes: u64) -> Object {
+    let zeros =
+        |rows| Object { arrays: vec![Array { rows, cols: 1, data: Data::F32(vec![0.0; rows]) }] };
+    zeros(bytes.saturating_sub(zeros(0).encoded_len()) as usize / size_of::<f32>())
+}
+
+fn record(arguments: &Arguments, bundle: &Bundle) -> Outcome<(Recording, Projection)> {
+    let overrides: Vec<_> = arguments.set.iter().map(String::as_str).collect();
+    let problem = parapod::Problem::load(&arguments.file, &overrides)?;
+    parapod::solve(&problem, &arguments.out, &parapod::Options::default())?;
+
+    let work = arguments.out.join("parapod-work");
+    let mut manifest: Value = serde_json::from_slice(&std::fs::read(work.join("manifest.json"))?)?;
+    let job = Job::new(bundle.clone(), serde_json::from_value(manifest["settings"].take())?)?;
+    let (limits, stop) = (Limits::new(1, 0, 0, 1), AtomicBool::new(false));
+    let run = local::run(Folder::open(&work)?, job.plan(), &job, limits, &stop, &mut |_| {})?;
+
+    let stretched = |record: &Record| Record {
+        seconds: record.seconds * arguments.stretch,
+        started: record.started * arguments.stretch,
+        finished: record.finished * arguments.stretch,
+        ..record.clone()
+    };
+    let mut records: Vec<_> =
+        run.scheduler().history().iter().map(|e| stretched(e.record)).collect();
+    records.sort_by(|a, b| a.finished.total_cmp(&b.finished));
+    let scheduler = Scheduler::restore(job.plan(), records.clone());
+    let projection = Projection::new(&scheduler.history(), Network::default());
+
+    let mut kept = HashMap::new();
+    for stored in run.outcome().keys().filter_map(|key| run.scheduler().stored(key)) {
+        kept.insert(stored.key.clone(), run.objects().get(stored)?);
+    }
+    let setup = records.iter().map(|record| record.seconds.setup).fold(0.0, f64::max);
+    let records = records.into_iter().map(|record| (record.task.clone(), record)).collect();
+    Ok((Recording { records, kept, setup }, projection.ok_or("the run has nothing to project")?))
+}
+
+fn options<Options: Args>(flags: &[String]) -> Outcome<Options> {
+    let command = Options::augment_args(clap::Command::new("service").no_binary_name(true));
+    let flags = flags.iter().map(String::as_str).chain(["--listen=127.0.0.1:0"]);
+    Ok(Options::from_arg_matches(&command.try_get_matches_from(flags)?)?)
+}
+
+/// The seconds from the job's first task to its last.
+async fn replay(arguments: &Arguments, bundle: &Bundle, recording: Recording) -> Outcome<f64> {
+    let (dir, recording) = (tempfile::tempdir()?, Arc::new(recording));
+    let player = || Arc::new(Player(recording.clone(), Arc::new(Once::new())));
+    let stop = CancellationToken::new();
+    let store = Store::bind(options(&[format!("--url=file://{}", dir.path().display())])?).await?;
+    let at = format!("--store=http://{}", store.address()?);
+    tokio::spawn(store.serve(stop.clone()));
+
+    let mut flags = vec![at.clone(), format!("--expected-workers={}", arguments.workers)];
+    for _ in 0..arguments.workers {
+        let own = [at.clone(), format!("--cache={}", arguments.cache), "--memory=1GiB".to_owned()];
+        let worker = Worker::bind(options(&own)?).await?;
+        flags.push(format!("--workers=http://{}", worker.address()?));
+        tokio::spawn(worker.serve(player(), stop.clone()));
+    }
+    let coordinator = Coordinator::bind(options(&flags)?).await?.with_loader(player());
+    let url = format!("http://{}", coordinator.address()?);
+    tokio::spawn(coordinator.serve(stop));
+    // Time for the workers to be attached.
+    tokio::time::sleep(Duration::from_secs(3)).await;
+
+    let mut jobs = JobsClient::new(Peer::new(&url, "", Token::default(), None)?.connect());
+    let parts = parapod_api::submission(bundle, String::new(), false);
+    let id = jobs.submit_job(futures::stream::iter(parts)).await?.into_inner().id;
+    let mut updates = jobs.watch_job(WatchJobRequest { id }).await?.into_inner();
+    while let Some(job) = updates.message().await? {
+        if job.state().has_results() {
+            return Ok(job.progress.unwrap_or_default().seconds);
+        } else if job.state().is_final() {
+            return Err(job.message.into());
+        }
+    }
+    Err("the coordinator went away".into())
+}
+
+fn main() -> Outcome<()> {
+    let arguments = Arguments::parse();
+    if !(arguments.stretch > 0.0 && arguments.stretch <= 1e6) {
+        return Err("--stretch must be a positive number, at most 1e6".into());
+    }
+    let bundle = Bundle::load(&arguments.file, &arguments.set)?;
+    let (recording, projection) = record(&arguments, &bundle)?;
+    let (tasks, projected) = (recording.records.len(), projection.on(arguments.workers).seconds);
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let runtime = runtime.max_blocking_threads(512 + 4 * arguments.workers).enable_all().build()?;
+    let measured = runtime.block_on(replay(&arguments, &bundle, recording))?;
+    let result = json!({
+        "workers": arguments.workers,
+        "tasks": tasks,
+        "stretch": arguments.stretch,
+        "seconds": { "projected": projected, "measured": measured },
+        "ratio": measured / projected,
+    });
+    println!("{result:#}");
+    Ok(())
+}
