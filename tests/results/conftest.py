@@ -64,7 +64,9 @@ CASES = {
 
 def parapod(folder, *arguments, status=0):
     binary = Path(os.environ["PARAPOD"]).resolve()
-    ran = subprocess.run([binary, *arguments], cwd=folder, capture_output=True, text=True, check=False)
+    ran = subprocess.run(
+        [binary, *arguments], cwd=folder, capture_output=True, text=True, check=False
+    )
     assert ran.returncode == status, ran.stderr + ran.stdout
     return ran.stdout
 

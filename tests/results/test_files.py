@@ -31,7 +31,9 @@ def measures(mesh, dimension):
 )
 def test_paraview_files_hold_the_states_on_the_unfolded_mesh(results, case, kind, sides, periodic):
     folder = results(case)
-    states, times, nodes = (np.load(folder / f"{name}.npy") for name in ["states", "times", "nodes"])
+    states, times, nodes = (
+        np.load(folder / f"{name}.npy") for name in ["states", "times", "nodes"]
+    )
     assert states.dtype == times.dtype == nodes.dtype == np.float64
     assert states.shape == (len(times), len(nodes)) and nodes.shape[1] == len(sides)
     by_time = dict(zip(times, states))

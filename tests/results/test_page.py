@@ -64,7 +64,9 @@ def test_a_parallel_run_shows_every_chart(browser, results):
         assert page.evaluate(PICTURE) != before
 
 
-@pytest.mark.parametrize(("case", "verdict"), [("unfinished", "Not converged"), ("diverged", "Diverged")])
+@pytest.mark.parametrize(
+    ("case", "verdict"), [("unfinished", "Not converged"), ("diverged", "Diverged")]
+)
 def test_a_failed_run_says_what_to_try(browser, results, case, verdict):
     with opened(browser, results(case)) as page:
         assert page.inner_text("h1") == verdict

@@ -118,7 +118,7 @@ fn list(title: &str, sentences: &[String]) -> String {
     if sentences.is_empty() {
         return String::new();
     }
-    let items: String = sentences.iter().map(|text| format!("<li>{}</li>", escape(text))).collect();
+    let items: String = sentences.iter().map(|text| format!("<li>{}</li>", prose(text))).collect();
     format!("<h2>{title}</h2><ul>{items}</ul>\n")
 }
 
@@ -160,6 +160,15 @@ fn curves(pass: &IterationReport, ends: &[f64]) -> Value {
         "errors": thinned(&pass.errors),
         "modes": thinned(&modes),
     })
+}
+
+/// Escapes a sentence, and sets what it has in backquotes as code.
+fn prose(text: &str) -> String {
+    let part = |(index, part)| match index % 2 {
+        0 => escape(part),
+        _ => format!("<code>{}</code>", escape(part)),
+    };
+    text.split('`').enumerate().map(part).collect()
 }
 
 fn escape(text: &str) -> String {

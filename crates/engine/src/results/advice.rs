@@ -16,7 +16,9 @@ pub fn iterations_left(estimates: &[f64], tolerance: f64) -> Option<usize> {
 }
 
 pub(super) fn advice(report: &Report, job: &Job) -> Vec<String> {
-    let (mut advice, parallel) = (Vec::new(), report.method != Method::Sequential.name());
+    // Before the first pass only the fine solver has run, so the method is not to blame.
+    let parallel = report.method != Method::Sequential.name() && !report.iterations.is_empty();
+    let mut advice = Vec::new();
     match report.verdict {
         Verdict::Converged => return advice,
         Verdict::NotConverged => advice.push(more_iterations(report, job.config().max_iterations)),

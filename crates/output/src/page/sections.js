@@ -13,14 +13,14 @@ function addChart(parent, chart, decorate = () => {}) {
 }
 
 function showSeries({ series, quantities, end, tolerance }) {
-  if (series.length === 0) return;
+  if (series.every(({ points }) => points.length === 0)) return;
   const note = quantities > series.length ? `The first ${series.length} of the ${quantities} columns of series.csv.` : "";
   const grid = html(section("series", note), "div", { class: "multiples" });
   const cells = series.map(() => html(grid, "div"));
   series.forEach(({ quantity: { name, last, late_mean }, points }, i) => {
     html(cells[i], "h3", {}, name);
     const mean = late_mean === null ? "" : `; mean from t = ${number(end / 2)}: ${number(late_mean, 6)}`;
-    html(cells[i], "p", { class: "note" }, `Last ${number(last, 6)}${mean}`);
+    html(cells[i], "p", { class: "note" }, last === null ? "It does not stay finite." : `Last ${number(last, 6)}${mean}`);
     // A conserved quantity is drawn flat, not as its error magnified.
     const include = last === null ? [] : [-1, 1].map((sign) => last * (1 + sign * Math.min(10 * tolerance, 1e-4)));
     addChart(cells[i], { name, curves: [{ points, colour: "var(--fine)" }], xTitle: "t", height: 210, include });

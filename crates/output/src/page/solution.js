@@ -16,7 +16,7 @@ function drawImage(host, width, view, values, range) {
   const sides = view.ranges.map(([low, high]) => high - low);
   const aspect = Math.min(Math.max(sides[0] / sides[1], 0.5), 6);
   const scale = linearAxis(range, 5);
-  const [leftRoom, rightRoom] = [labelWidth(linearAxis(view.ranges[1], 6)), 30 + Math.max(labelWidth(scale), 44)];
+  const [leftRoom, rightRoom] = [labelWidth(linearAxis(view.ranges[1], 6)), 34 + Math.max(labelWidth(scale), 44)];
   const box = { top: 24, width: Math.floor(Math.min(width - leftRoom - rightRoom, 380 * aspect)) };
   box.height = Math.round(box.width / aspect);
   box.left = Math.round(leftRoom + (width - leftRoom - rightRoom - box.width) / 2);
@@ -40,7 +40,7 @@ function drawImage(host, width, view, values, range) {
   const xAxis = linearAxis(view.ranges[0], box.width / 70);
   frame(root, box, xAxis, linearAxis(view.ranges[1], Math.min(box.height / 50, 6)), view.axes[0]);
   svg(root, "text", { x: box.left - 7, y: 12, "text-anchor": "end" }, view.axes[1]);
-  const bar = box.left + box.width + 14;
+  const bar = box.left + box.width + 18;
   const gradient = svg(root, "linearGradient", { id: "colours", x1: 0, x2: 0, y1: 1, y2: 0 });
   for (let i = 0; i <= 4; i++) svg(gradient, "stop", { offset: i / 4, "stop-color": `rgb(${colour(i / 4)})` });
   svg(root, "rect", { x: bar, y: box.top, width: 12, height: barHeight, fill: "url(#colours)" });
