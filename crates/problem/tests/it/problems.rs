@@ -167,9 +167,14 @@ fn a_step_that_does_not_divide_the_end_shrinks() {
 fn the_fingerprint_follows_the_meaning() {
     let original = with(&[]);
     // Result folders hold this value: a release that changes it cannot resume them.
-    assert_eq!(original.fingerprint(), "461506eb4c23abe7079b096dc347125c");
+    assert_eq!(original.fingerprint(), "52c005644bd17fc01a2210deb1e2df56");
     assert_eq!(parse(JSON, &[], &[]).unwrap().fingerprint(), original.fingerprint());
-    for same in ["parareal.max_iterations=9", "parareal.method=auto", "parameters.eps=1/10"] {
+    for same in [
+        "parareal.max_iterations=9",
+        "output.vtu_every=2",
+        "parareal.method=auto",
+        "parameters.eps=1/10",
+    ] {
         assert_eq!(with(&[same]).fingerprint(), original.fingerprint(), "{same}");
     }
     let changes = "parameters.eps=0.2 mesh.cells=9 mesh.box=[1,1] mesh.periodic=true mesh.refine=1 \
@@ -179,7 +184,7 @@ fn the_fingerprint_follows_the_meaning() {
         parareal.subintervals=1 parareal.tolerance=0.1 parareal.warmup=1 parareal.coarse_step=1 \
         parareal.snapshot_every=1 parareal.left=1 parareal.previous=1 parareal.discard=0.1 \
         parareal.max_modes=1 parareal.coarsening=1 output.integrals.a=u output.integrals.b=u \
-        output.probes.a=[0,0] output.times=1 output.vtu_every=2";
+        output.probes.a=[0,0] output.times=1";
     let mut seen = std::collections::HashSet::from([original.fingerprint().to_owned()]);
     for change in changes.split(' ') {
         assert!(seen.insert(with(&[change]).fingerprint().to_owned()), "{change}");
