@@ -141,7 +141,9 @@ impl Matrix {
     /// Solves `self * x = right`. A singular matrix gives entries that are not finite.
     pub fn solve(&self, mut right: Matrix) -> Matrix {
         if !right.data.is_empty() {
-            self.view().0.partial_piv_lu().solve_in_place(right.view_mut());
+            // The transposes are column-major, which is what faer's kernels are made for.
+            let factors = self.view().t().0.partial_piv_lu();
+            factors.rsolve_in_place(right.view_mut().transpose_mut());
         }
         right
     }

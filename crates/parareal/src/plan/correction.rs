@@ -148,9 +148,9 @@ impl Correction {
         // With one subinterval left, no defect has anywhere to travel.
         if factors.len() > 1 {
             self.renewals -= 1;
-            let first = config.subintervals() + 1 - factors.len();
+
             let label = self.label("pool", level);
-            self.pool.renew(config, level, &label, (first, factors), stage);
+            self.pool.renew(config, level, &label, factors, stage);
         }
     }
 

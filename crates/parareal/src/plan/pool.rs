@@ -18,13 +18,13 @@ pub struct Pool {
 }
 
 impl Pool {
-    /// Merges `factors` and the old basis into a new one, for subintervals from `first` on.
+    /// Merges `factors` and the old basis into a new one, for the subintervals that are not finished.
     pub fn renew(
         &mut self,
         config: &Config,
         level: usize,
         label: &str,
-        (first, mut factors): (usize, Vec<Key>),
+        mut factors: Vec<Key>,
         stage: &mut Builder,
     ) {
         let (mut fan, mut depth) = (LOCAL_FAN, 0);
@@ -51,7 +51,7 @@ impl Pool {
         let label = format!("{label}-transition");
         let transitions = (0..config.subintervals()).map(|n| {
             let operation = Operation::Transition { level, span: config.span(n) };
-            (n >= first).then(|| {
+            (n >= stage.iteration.max(1)).then(|| {
                 let inputs = [&basis, &operators];
                 stage.task(&label, Some(n), Role::Reduce, operation, inputs).output("matrix")
             })

@@ -3,19 +3,33 @@
 use parapod_linalg::sparse::Sparse;
 use parapod_linalg::{Columns, Matrix, Scheme, Truncation, pod, principal_modes, vector};
 
+use parapod_system::System;
+
 use super::context::{Context, factor_arrays, matrix_array};
 use super::reduced::{Sampled, weighted_sum};
 use super::{Summary, Tasks};
 use crate::config::{Span, strides};
 
+const FEWEST_MODES: usize = 96;
 const DISCARD: f64 = 1e-6;
 /// The weight of the earlier passes against the latest.
 const MEMORY: f64 = 1.0;
-/// Fine steps are merged while a merged step turns no mode by more than this angle.
+/// Fine steps are merged while a merged step turns the leading modes by at most this angle, and
+/// a subinterval still has this many steps.
 const LARGEST_TURN: f64 = 0.5;
-const MOST_MERGED: usize = 10;
+const LEADING_MODES: usize = 24;
+const FEWEST_STEPS: usize = 32;
 
 impl Tasks {
+    /// Unless the operator is steady, a transition matrix costs `modes^3` for each merged step, and
+    /// should not cost more than the fine solve beside it.
+    fn pooled_modes(&self, level: usize, system: &System) -> usize {
+        let work = system.unknowns() * self.config.clock.steps / self.config.subintervals();
+        let affordable = (((2 * work) as f64).cbrt() as usize).max(FEWEST_MODES);
+        let free = self.config.max_modes.is_some() || system.operator.is_steady();
+        self.config.pooled_modes(level).min(if free { usize::MAX } else { affordable })
+    }
+
     pub(super) fn merge(
         &self,
         index: usize,
@@ -39,7 +53,7 @@ impl Tasks {
             }
         }
         let truncation =
-            Truncation { discard: DISCARD, max_modes: self.config.pooled_modes(index) };
+            Truncation { discard: DISCARD, max_modes: self.pooled_modes(index, &level.system) };
         let compress = if last { pod } else { principal_modes };
         context.output(factor_arrays(compress(
             &columns,
@@ -116,8 +130,7 @@ impl Tasks {
             let probes = [span.0, (span.0 + span.1) / 2, span.1 - 1];
             let speed = probes.map(|step| turning_rate(&mean_over(step, step + 1)));
             let merged = LARGEST_TURN / (clock.step() * vector::largest(&speed));
-            let merged =
-                (merged as usize).clamp(1, MOST_MERGED).min((span.1 - span.0).div_ceil(16));
+            let merged = (merged as usize).clamp(1, (span.1 - span.0).div_ceil(FEWEST_STEPS));
             let mut from = span.0;
             for to in strides(span, merged) {
                 context.check()?;
@@ -152,9 +165,9 @@ fn bdf2_root(operator: Matrix, step: f64) -> Matrix {
     matrix.solve(identity)
 }
 
-/// About the largest angular velocity of `y' = -K y`: the norm of the skew part of `K`.
+/// The largest angular velocity of the leading modes in `y' = -K y`: the norm of a skew part.
 fn turning_rate(operator: &Matrix) -> f64 {
-    let size = operator.rows;
+    let size = operator.rows.min(LEADING_MODES);
     let skew = Matrix::from_fn(size, size, |i, j| (operator[(i, j)] - operator[(j, i)]) / 2.0);
     let (mut x, mut rate) = (vec![1.0; size], 0.0);
     for _ in 0..8 {
