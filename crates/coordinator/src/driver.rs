@@ -226,7 +226,7 @@ fn failed(cause: impl ToString) -> JobFailure {
 
 /// Parses and validates a job. It blocks.
 pub(crate) fn load(input: &JobInput) -> Result<Job, JobFailure> {
-    let settings = Settings { verify: input.verify, workers: input.workers };
+    let settings = Settings { verify: input.verify, workers: input.workers, one_machine: false };
     Job::new(input.bundle.clone(), settings).map_err(|error| match error {
         parapod_engine::Error::BadInput(error) => JobFailure::BadInput(error.to_string()),
         error => failed(error),

@@ -14,7 +14,7 @@ use crate::choose::obstacle;
 const WORTHWHILE: f64 = 1.3;
 /// More workers than this are not suggested.
 const MOST_WORKERS: usize = 1024;
-const SECONDS_FOR_A_FLOP: f64 = 4e-11;
+const SECONDS_FOR_A_FLOP: f64 = 8e-11;
 const SECONDS_FOR_A_TASK: f64 = 1e-3;
 
 struct Costs {
@@ -26,6 +26,7 @@ struct Costs {
     /// To gain the tolerance's digits.
     passes: f64,
     subintervals: Option<usize>,
+    one_machine: bool,
 }
 
 impl Costs {
@@ -47,7 +48,10 @@ impl Costs {
                 (window, count as f64 * (sweep + SECONDS_FOR_A_TASK))
             }
         };
-        self.sequential / (self.passes.min(count as f64) * (rounds * (fine + shared) + serial))
+        // Threads inside a step are limited by memory bandwidth, and by the work that each gets.
+        let threads = (workers as f64).powf(0.7).min(self.unknowns / 16_384.0).max(1.0);
+        let rival = if self.one_machine { self.sequential / threads } else { self.sequential };
+        rival / (self.passes.min(count as f64) * (rounds * (fine + shared) + serial))
     }
 }
 
@@ -64,7 +68,7 @@ pub fn pick(problem: &Problem, meshes: &Discretisation, settings: &Settings) -> 
     };
     let step = match (meshes.is_nonlinear(), size.is_box) {
         (true, _) => 1e-6,
-        (false, true) => 2e-8,
+        (false, true) => 3e-8,
         (false, false) => 1e-7,
     };
     let observes = !meshes.observed_names().is_empty() || !problem.output.steps.is_empty();
@@ -76,6 +80,7 @@ pub fn pick(problem: &Problem, meshes: &Discretisation, settings: &Settings) -> 
         sequential: (step * size.unknowns as f64 + 2e-6) * problem.time.steps as f64,
         passes: (digits / digits_in_a_pass).ceil() + 1.0 + f64::from(observes),
         subintervals: problem.parareal.subintervals,
+        one_machine: settings.one_machine,
     };
 
     let (workers, name) = (settings.workers.max(1), method.name());

@@ -27,6 +27,8 @@ pub struct Settings {
     pub verify: bool,
     /// How many tasks can run at once.
     pub workers: usize,
+    /// Whether the workers are cores of one machine, which a sequential solve could use too.
+    pub one_machine: bool,
 }
 
 /// Why a job cannot start, or its results cannot be written.

@@ -30,6 +30,6 @@ impl Options {
     }
 
     pub(crate) fn settings(&self) -> Settings {
-        Settings { verify: self.verify, workers: thread_count(self.threads) }
+        Settings { verify: self.verify, workers: thread_count(self.threads), one_machine: true }
     }
 }

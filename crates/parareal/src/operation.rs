@@ -123,6 +123,8 @@ impl Propagated {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Updated {
     pub norm: f64,
+    /// The norm without the mean, if that is conserved.
+    pub spread: f64,
     /// The distance to the previous iterate.
     pub change: f64,
     /// The distance of the previous iterate to the fine solve that ended there.
@@ -132,7 +134,7 @@ pub struct Updated {
 
 impl Updated {
     pub fn encode(self) -> Vec<f64> {
-        vec![self.norm, self.change, self.defect, self.modes as f64]
+        vec![self.norm, self.change, self.defect, self.modes as f64, self.spread]
     }
 
     pub fn decode(summary: &[f64]) -> Self {
@@ -141,6 +143,7 @@ impl Updated {
             change: summary[1],
             defect: summary[2],
             modes: summary[3] as usize,
+            spread: summary[4],
         }
     }
 }

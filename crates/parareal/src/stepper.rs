@@ -163,7 +163,8 @@ impl<'a> StepperJob<'a> {
                 }
                 let [change, defect] =
                     [&state, fine.vector()].map(|new| distance(new, previous.vector()));
-                Ok(Updated { norm: norm(&state), change, defect, modes: 0 }.encode())
+                let norm = norm(&state);
+                Ok(Updated { norm, spread: norm, change, defect, modes: 0 }.encode())
             }
             other => Err(Failure::Failed(format!("a stepper's plan has no task {other:?}"))),
         }

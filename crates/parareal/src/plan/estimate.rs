@@ -62,12 +62,12 @@ impl Estimator {
         }
     }
 
-    /// What errors at the boundaries are relative to.
-    pub fn scales(&self, norms: impl Iterator<Item = f64>, tolerance: f64) -> Vec<f64> {
+    /// What errors at the boundaries are relative to: the norms, but no more than `cap`.
+    pub fn scales(&self, norms: impl Iterator<Item = f64>, cap: f64, tolerance: f64) -> Vec<f64> {
         let mut peak = self.initial_norm;
         let scale = |norm: f64| {
             peak = peak.max(norm);
-            largest([norm, peak * ROUND_OFF / tolerance])
+            largest([if norm > cap { cap } else { norm }, peak * ROUND_OFF / tolerance])
         };
         norms.map(scale).collect()
     }
@@ -75,7 +75,10 @@ impl Estimator {
     /// Closes a pass; returns the estimate at the end of each subinterval.
     pub fn finish_pass(&mut self, config: &Config) -> Vec<f64> {
         let updates = &self.updates;
-        let scales = self.scales(updates.iter().map(|update| update.norm), config.tolerance);
+        // A large mean must not excuse an error in what rides on it.
+        let spread = largest(updates.iter().map(|update| update.spread));
+        let scales =
+            self.scales(updates.iter().map(|update| update.norm), spread, config.tolerance);
         let relative = |size: fn(&Updated) -> f64, updates: &[Updated]| {
             largest(updates.iter().zip(&scales).map(|(update, scale)| ratio(size(update), *scale)))
         };
@@ -118,7 +121,7 @@ impl Estimator {
         self.peaks.push(largest(updates.iter().map(|update| update.norm)));
         self.previous = self.updates.clone();
         for update in &mut self.updates {
-            *update = Updated { norm: update.norm, ..Updated::default() };
+            *update = Updated { norm: update.norm, spread: update.spread, ..Updated::default() };
         }
         estimates
     }

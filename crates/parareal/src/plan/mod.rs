@@ -117,7 +117,7 @@ impl Planner {
         }
         if self.config.verify {
             let norms = self.comparisons.iter().map(|comparison| comparison.1);
-            let scales = self.estimator.scales(norms, self.config.tolerance);
+            let scales = self.estimator.scales(norms, f64::INFINITY, self.config.tolerance);
             let errors = self.comparisons.iter().zip(scales).skip(1);
             findings.errors =
                 errors.map(|(comparison, scale)| ratio(comparison.0, scale)).collect();

@@ -95,8 +95,8 @@ impl Tasks {
         let state = plus_carried(end.as_ref());
         if let Some(defect) = &defect {
             let change = plus_carried(Some(defect));
-            [summary.norm, summary.change, summary.defect] =
-                [&state, &change, defect.vector()].map(|vector: &[f64]| level.norm(vector));
+            (summary.norm, summary.spread) = level.norms(&state);
+            (summary.change, summary.defect) = (level.norm(&change), level.norm(defect.vector()));
             context.output_at(1, vec![super::context::vector_array(change)])?;
         }
         context.output_vector(state)?;

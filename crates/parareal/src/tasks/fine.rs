@@ -103,9 +103,7 @@ impl<'a> Collector<'a> {
             term.add(time, state, values, None);
             snapshots.push(values);
         }
-        if self.pooled {
-            self.level.remove_mean(state);
-        }
+        self.level.remove_mean(state);
         self.states.push(state);
     }
 

@@ -29,6 +29,7 @@ pub struct Level {
 
 /// The mean of a state, which a coarse propagator should leave to be carried exactly.
 pub struct Mean {
+    volume: f64,
     weights: Vec<f64>,
     /// The rate at which the rest of a state can change its mean, through quadrature error or a
     /// slightly compressible velocity.
@@ -73,7 +74,7 @@ impl Mean {
         }
         let length = config.clock.end / config.subintervals() as f64;
         let weights = lumped.iter().map(|mass| mass / volume).collect();
-        (leak * length <= LARGEST_LEAK).then_some(Self { weights, leak })
+        (leak * length <= LARGEST_LEAK).then_some(Self { volume, weights, leak })
     }
 }
 
@@ -129,6 +130,15 @@ impl Level {
     /// The L2 norm of a state, without its history.
     pub fn norm(&self, state: &[f64]) -> f64 {
         self.mass().norm(state)
+    }
+
+    /// The norm of a state, and its norm without a conserved mean.
+    pub fn norms(&self, state: &[f64]) -> (f64, f64) {
+        let mut rest = state[..self.unknowns()].to_vec();
+        let mean =
+            self.remove_mean(&mut rest) * self.mean.as_ref().map_or(0.0, |mean| mean.volume.sqrt());
+        let spread = self.norm(&rest);
+        (spread.hypot(mean), spread)
     }
 
     /// Subtracts a conserved mean, and returns it; zero if the mean is not conserved.

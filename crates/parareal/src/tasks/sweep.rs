@@ -97,7 +97,9 @@ impl Tasks {
         let mut reduced =
             Reduced::load(&level, config.clock, span, config.coarse_stride, &basis, &model);
         if coarse == Coarse::AugmentedBasis {
-            reduced.augment(current);
+            let mut current = current.to_vec();
+            level.remove_mean(&mut current);
+            reduced.augment(&current);
             context.charge(|seconds: &mut Seconds| &mut seconds.augmentation);
         }
         let term = level.system.nonlinear.as_deref();
@@ -135,12 +137,16 @@ impl Tasks {
         finite.then(|| above.iter().rev().fold(state, |state, level| level.prolong(&state)))
     }
 
-    /// If the coarse propagator fails, the guess is that nothing changes.
+    /// If the coarse propagator fails, the guess is that nothing changes. A conserved mean is
+    /// guessed to stay as it is; the first sweep makes it exact.
     pub(super) fn predict(&self, span: Span, coarse: Coarse, context: &mut Context<'_>) -> Summary {
         let (level, start) = (self.level(0, context)?, context.input()?);
-        let start = &start.vector()[..level.unknowns()];
-        let end = self.coarse((span, coarse), Start::State(start), start, context)?.0;
-        context.output_vector(end.as_deref().unwrap_or(start).repeat(level.history))?;
+        let mut start = start.vector()[..level.unknowns()].to_vec();
+        let mean = level.remove_mean(&mut start);
+        let end = self.coarse((span, coarse), Start::State(&start), &start, context)?.0;
+        let mut end = end.unwrap_or(start);
+        level.set_mean(&mut end, mean);
+        context.output_vector(end.repeat(level.history))?;
         Ok(Vec::new())
     }
 
@@ -165,8 +171,10 @@ impl Tasks {
             level.add(&mut state, &correction);
         }
         let distance = |state: &[f64]| level.norm(&vector::difference(state, previous.vector()));
+        let (norm, spread) = level.norms(&state);
         let summary = Updated {
-            norm: level.norm(&state),
+            norm,
+            spread,
             change: distance(&state),
             defect: distance(fine.vector()),
             modes,

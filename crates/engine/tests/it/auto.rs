@@ -1,0 +1,64 @@
+//! What `auto` picks, and when a method changes course.
+
+use parapod_engine::{Job, Settings};
+use parapod_schedule::Verdict;
+
+use crate::support::{example, problem, solve_with, verify};
+
+const LARGE: &str = "parareal.method=auto; mesh.cells=64; time.end=1005; parareal.subintervals=200";
+
+fn pick(name: &str, settings: &str, workers: usize) -> (String, String) {
+    let job =
+        Job::new(example(name, settings), Settings { workers, ..Settings::default() }).unwrap();
+    (job.method().into(), job.notes().join(" "))
+}
+
+#[test]
+fn few_workers_run_sequentially_and_learn_how_many_would_pay() {
+    let (method, notes) = pick("kolmogorov", LARGE, 2);
+    assert_eq!(method, "sequential");
+    let enough =
+        notes.split("from about ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    assert_eq!(pick("kolmogorov", LARGE, enough).0, "multilevel");
+    assert_eq!(pick("kolmogorov", LARGE, enough - 1).0, "sequential");
+}
+
+#[test]
+fn many_workers_get_the_method_that_fits_the_problem() {
+    assert_eq!(pick("kolmogorov", LARGE, 200).0, "multilevel");
+    assert_eq!(pick("fisher-kpp", "mesh.cells=256; time.step=0.001", 32).0, "adaptive");
+    assert_eq!(pick("matrix-system", "time.step=1e-6; parareal.subintervals=100", 100).0, "pooled");
+}
+
+/// The wave is too short for the coarser mesh.
+const SHORT_WAVE: &str = "
+    mesh = { box = ['2*pi'], cells = 64, periodic = true }
+    equation = { diffusion = 1e-5, velocity = [1], initial = 'cos(21*x) + sin(13*x) + cos(9*x)' }
+    time = { end = 10, step = 0.005, scheme = 'crank-nicolson' }
+    parareal.subintervals = 24";
+
+#[test]
+fn multilevel_leaves_a_mesh_that_is_too_poor() {
+    let solved = verify(problem(SHORT_WAVE, "parareal.method=multilevel"));
+    assert_eq!((solved.verdict, solved.status.method.as_str()), (Verdict::Converged, "pooled"));
+    assert!(solved.status.notes[0].contains("too poor"));
+    assert!(
+        solved.errors().len() <= 10 && solved.errors().pop().unwrap() <= 1e-6,
+        "{:?}",
+        solved.errors()
+    );
+}
+
+#[test]
+fn auto_finishes_sequentially_when_passes_stop_contracting() {
+    let settings = Settings { verify: true, workers: 24, ..Settings::default() };
+    let solved =
+        solve_with(problem(SHORT_WAVE, "parareal.max_modes=1; time.step=2e-5"), settings, 1);
+    assert_eq!((solved.job.method(), solved.status.method.as_str()), ("multilevel", "sequential"));
+    assert_eq!(solved.verdict, Verdict::Converged);
+    assert!(
+        solved.errors().len() <= 8 && solved.errors().pop().unwrap() <= 1e-6,
+        "{:?}",
+        solved.errors()
+    );
+}

@@ -1,0 +1,8 @@
+//! Whole solves: accuracy, the methods and the stopping rule.
+
+mod auto;
+mod methods;
+mod orders;
+mod reference;
+mod stopping;
+mod support;
