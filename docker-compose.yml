@@ -66,6 +66,8 @@ services:
       <<: *environment
       PARAPOD_TOKEN: ${PARAPOD_TOKEN:-}
     ports: ["127.0.0.1:${PARAPOD_PORT:-7001}:7001"]
+    # A result folder is put together here before it goes to the store.
+    volumes: ["scratch:/tmp"]
     networks: [cluster, clients]
     depends_on: [store]
 
@@ -89,3 +91,4 @@ networks:
 
 volumes:
   objects: {}
+  scratch: {}

@@ -14,10 +14,9 @@ FROM ${RUNTIME_IMAGE}
 COPY --from=build /out/bin/parapod /usr/local/bin/parapod
 # A number, because Kubernetes cannot tell from a name that the user is not root.
 USER 65532:65532
-# Every service listens on the same port of its own container, so one probe fits them all.
+# Whichever service runs listens here, and the probe reads the same variable.
 ENV PARAPOD_LISTEN=0.0.0.0:7001
 EXPOSE 7001
-HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
-  CMD ["/usr/local/bin/parapod", "health", "http://127.0.0.1:7001"]
+HEALTHCHECK --interval=10s --timeout=8s --start-period=60s CMD ["/usr/local/bin/parapod", "health"]
 ENTRYPOINT ["/usr/local/bin/parapod"]
 CMD ["--help"]

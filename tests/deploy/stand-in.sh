@@ -49,7 +49,7 @@ runtime)
 s3)
   named "$(weed version 2>&1)"
   place "$(command -v weed)" /usr/bin/weed
-  install -d -o 1000 -g 1000 "$root/data" 2>/dev/null || install -d -m 777 "$root/data"
+  install -d -m 777 "$root/data"
   changes=(-c 'ENTRYPOINT ["/usr/bin/weed"]')
   ;;
 prebuilt)

@@ -22,6 +22,11 @@ spec:
           resources:
             requests: { cpu: "2", memory: 4Gi }
             limits: { cpu: "2", memory: 4Gi }
+          # A result folder is put together here before it goes to the store.
+          volumeMounts:
+            - { name: scratch, mountPath: /tmp }
+      volumes:
+        - { name: scratch, emptyDir: {} }
 ---
 apiVersion: v1
 kind: Service

@@ -7,3 +7,16 @@ patches:
   - target: { kind: Deployment, name: worker }
     patch: |-
       - { op: remove, path: /spec/replicas }
+  # With no worker up when a job arrives, `auto` would choose to solve it sequentially.
+  - patch: |-
+      apiVersion: apps/v1
+      kind: Deployment
+      metadata:
+        name: coordinator
+      spec:
+        template:
+          spec:
+            containers:
+              - name: parapod
+                env:
+                  - { name: PARAPOD_EXPECTED_WORKERS, value: "200" }
