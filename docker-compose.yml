@@ -18,7 +18,7 @@ x-environment: &environment
   PARAPOD_METRICS_LISTEN: 0.0.0.0:9090
 
 x-s3-keys: &s3-keys
-  AWS_ACCESS_KEY_ID: parapod
+  AWS_ACCESS_KEY_ID: store-access-key
   AWS_SECRET_ACCESS_KEY: ${PARAPOD_S3_SECRET:-parapod-local}
 
 x-build: &build

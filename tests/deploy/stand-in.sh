@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds a local stand-in for a public image, so that no registry is needed, and prints its name.
 #
-#   stand-in.sh runtime          the C library and nothing else, not even a shell
+#   stand-in.sh runtime          the C library and CA certificates, and not even a shell
 #   stand-in.sh s3               the SeaweedFS binary that is on PATH
 #   stand-in.sh prebuilt BINARY  a Rust image whose `cargo install` only delivers BINARY
 #   stand-in.sh rust             Debian with gcc, this machine's toolchain and the fetched crates
@@ -45,6 +45,7 @@ runtime)
   named "$(ldd --version)"
   # It loads what every Rust program does: libc, libm and libgcc.
   libraries "$(rustup which cargo 2>/dev/null || command -v cargo)"
+  install -D -m 644 {,"$root"}/etc/ssl/certs/ca-certificates.crt
   ;;
 s3)
   named "$(weed version 2>&1)"

@@ -36,7 +36,7 @@ class Stack:
         }
 
     def compose(self, *arguments):
-        files = ["-f", "docker-compose.yml", "-f", "tests/deploy/no-outside-dns.yml"]
+        files = ["-f", "docker-compose.yml", "-f", "tests/deploy/overrides.yml"]
         return run(self.tool, "-p", self.project, *files, *arguments, env=self.env)
 
     def containers(self, *services):
@@ -55,7 +55,8 @@ class Stack:
 
     def wait_for_work(self, workers):
         """Waits until each of the workers has finished another task of a job that goes on."""
-        for worker, before in [(w, wait_for("metrics", lambda w=w: metrics(w))[DONE]) for w in workers]:
+        counts = {w: wait_for("metrics", lambda w=w: metrics(w))[DONE] for w in workers}
+        for worker, before in counts.items():
             wait_for("a task", lambda w=worker, before=before: metrics(w)[DONE] > before)
         [coordinator] = self.containers("coordinator")
         assert metrics(coordinator)["parapod_jobs_unfinished"] == 1
@@ -79,11 +80,11 @@ def assert_same_states(folder, local):
 
 @pytest.mark.parametrize("stack", [2], indirect=True)
 def test_a_job_outlasts_scaling_a_partition_a_new_coordinator_and_a_restart(stack, tmp_path):
-    problem = [PROBLEM, *settings(cells=16, subintervals=24)]
+    problem = [PROBLEM, *settings(cells=16, subintervals=14)]
     run(PARAPOD, "run", *problem, "--out", tmp_path / "local")
 
     # Starved workers keep the job going until every fault has happened.
-    stack.env["PARAPOD_WORKER_CPUS"] = "0.1"
+    stack.env["PARAPOD_WORKER_CPUS"] = "0.05"
     stack.compose("up", "-d", "--build")
     wait_for("the coordinator", lambda: stack.client("jobs") is not None)
     job = stack.client("submit", *problem)
@@ -94,15 +95,12 @@ def test_a_job_outlasts_scaling_a_partition_a_new_coordinator_and_a_restart(stac
     cut, *others = stack.containers("worker")
     stack.wait_for_work([cut, *others])
 
-    # Frozen first, so that it is certain to hold a task when its network goes.
-    [coordinator] = stack.containers("coordinator")
-    run("docker", "pause", cut, *others)
-    wait_for("all workers to be busy", lambda: metrics(coordinator)["parapod_tasks_running"] > 0)
+    wait_for("a task to lose", lambda: metrics(cut)["parapod_slots_busy"])
     run("docker", "network", "disconnect", f"{stack.project}_cluster", cut)
-    run("docker", "unpause", cut, *others)
     stack.wait_for_workers(2)
     stack.wait_for_work(others)
 
+    [coordinator] = stack.containers("coordinator")
     run("docker", "rm", "--force", coordinator)
     stack.scale(3)
     assert stack.containers("coordinator") != [coordinator]
