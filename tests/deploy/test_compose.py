@@ -44,7 +44,9 @@ class Stack:
 
     def client(self, *arguments):
         env = {"PARAPOD_SERVER": f"http://127.0.0.1:{self.port}"}
-        return run(PARAPOD, *arguments, env=env | {"PARAPOD_TOKEN": self.env.get("PARAPOD_TOKEN", "")})
+        return run(
+            PARAPOD, *arguments, env=env | {"PARAPOD_TOKEN": self.env.get("PARAPOD_TOKEN", "")}
+        )
 
     def scale(self, workers):
         self.compose("up", "-d", "--no-recreate", "--scale", f"worker={workers}")
@@ -140,7 +142,9 @@ def test_compose_v1_runs_it_with_tokens_and_publishes_only_the_coordinator(stack
     assert published == [[{"HostIp": "127.0.0.1", "HostPort": str(stack.port)}]]
     for each in stack.containers("coordinator", "store", "worker"):
         assert inspect(each)["Config"]["User"] == "65532:65532"
-        wait_for("health", lambda each=each: inspect(each)["State"]["Health"]["Status"] == "healthy")
+        wait_for(
+            "health", lambda each=each: inspect(each)["State"]["Health"]["Status"] == "healthy"
+        )
 
     stack.env["PARAPOD_TOKEN"] = "for-services"
     with pytest.raises(AssertionError, match="token is wrong"):
