@@ -44,7 +44,7 @@ impl Costs {
             }
             _ => {
                 let window = 20.0 * self.unknowns * modes(80.0).powi(2) * SECONDS_FOR_A_FLOP;
-                let sweep = (2e4 * self.unknowns + 2e3 * modes(60.0).powi(3)) * SECONDS_FOR_A_FLOP;
+                let sweep = (2e4 * self.unknowns + 5e3 * modes(60.0).powi(3)) * SECONDS_FOR_A_FLOP;
                 (window, count as f64 * (sweep + SECONDS_FOR_A_TASK))
             }
         };
@@ -64,7 +64,7 @@ pub fn pick(problem: &Problem, meshes: &Discretisation, settings: &Settings) -> 
     } else if applies(Method::Pooled) {
         (Method::Pooled, 1.2, "the problem is linear and has no coarser mesh")
     } else {
-        (Method::Adaptive, 1.0, "the problem is nonlinear")
+        (Method::Adaptive, 0.6, "the problem is nonlinear")
     };
     let step = match (meshes.is_nonlinear(), size.is_box) {
         (true, _) => 1e-6,

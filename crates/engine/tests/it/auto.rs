@@ -26,7 +26,7 @@ fn few_workers_run_sequentially_and_learn_how_many_would_pay() {
 #[test]
 fn many_workers_get_the_method_that_fits_the_problem() {
     assert_eq!(pick("kolmogorov", LARGE, 200).0, "multilevel");
-    assert_eq!(pick("fisher-kpp", "mesh.cells=256; time.step=0.001", 32).0, "adaptive");
+    assert_eq!(pick("fisher-kpp", "mesh.cells=256; time.step=2e-4", 32).0, "adaptive");
     assert_eq!(pick("matrix-system", "time.step=1e-6; parareal.subintervals=100", 100).0, "pooled");
 }
 

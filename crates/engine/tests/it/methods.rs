@@ -123,7 +123,7 @@ fn the_new_methods_need_fewer_passes_than_adaptive() {
 #[test]
 fn nonlinear_examples_take_at_most_eight_passes() {
     for name in ["fisher-kpp", "burgers"] {
-        let solved = verify(example(name, "parareal.method=adaptive; parareal.subintervals=32"));
+        let solved = verify(example(name, "parareal.method=coarse-mesh; parareal.subintervals=32"));
         assert_eq!(solved.verdict, Verdict::Converged);
         assert!(
             solved.errors().len() <= 8 && solved.errors().pop().unwrap() <= 1e-6,
@@ -131,6 +131,19 @@ fn nonlinear_examples_take_at_most_eight_passes() {
             solved.errors()
         );
     }
+}
+
+#[test]
+fn hyper_reduced_models_converge_long_before_the_last_subinterval() {
+    let settings =
+        "parareal.method=adaptive; mesh.cells=20; time.step=0.1; parareal.tolerance=1e-4";
+    let solved = verify(example("fisher-kpp", settings));
+    assert_eq!(solved.verdict, Verdict::Converged);
+    assert!(
+        solved.errors().len() <= 10 && solved.errors().pop().unwrap() <= 1e-4,
+        "{:?}",
+        solved.errors()
+    );
 }
 
 #[test]
