@@ -8,12 +8,14 @@ import tempfile
 from pathlib import Path
 
 from common import PAPER, Json, example, heading, measure, row
+from tetrahedra import on_mesh_file
 
 # A velocity that is no sum of functions of x and of y, z, so its stencil cannot be compressed.
 CELLULAR = '["sin(x)*cos(y)*cos(z)*(1+cos(t))", "-cos(x)*sin(y)*cos(z)*(1+cos(t))", 0]'
 FLOWS: dict[str, tuple[str, Json]] = {
     "kolmogorov": ("kolmogorov", {}),
     "abc": ("abc", {}),
+    "unstructured": ("kolmogorov", {}),
     "taylor-green": ("kolmogorov", {"equation.velocity": CELLULAR}),
 }
 
@@ -45,7 +47,10 @@ def main() -> None:
         name, settings = FLOWS[flow]
         settings = PAPER | settings | {"mesh.cells": options.cells, "parameters.eps": eps}
         with tempfile.TemporaryDirectory() as folder:
-            ours = measure("solve", example(name), settings, (options.steps,) * 2, folder)
+            problem = example(name)
+            if flow == "unstructured":
+                problem = on_mesh_file(problem, settings.pop("mesh.cells"), Path(folder))
+            ours = measure("solve", problem, settings, (options.steps,) * 2, folder)
             rival = petsc(folder, ours)
         equal, default = ours["result"]["equal"], ours["result"]["default"]
         times = [f"{each['ns']:.1f} ({each['error']:.0e})" for each in (rival, equal, default)]

@@ -38,7 +38,9 @@ def test_paraview_files_hold_the_states_on_the_unfolded_mesh(results, case, kind
     assert states.shape == (len(times), len(nodes)) and nodes.shape[1] == len(sides)
     by_time = dict(zip(times, states, strict=True))
     if (folder / "fields.npy").exists():
-        by_time.update(zip(np.load(folder / "field_times.npy"), np.load(folder / "fields.npy"), strict=True))
+        by_time.update(
+            zip(np.load(folder / "field_times.npy"), np.load(folder / "fields.npy"), strict=True)
+        )
     column = {tuple(node.round(9)): index for index, node in enumerate(nodes)}
     assert len(column) == len(nodes)
 

@@ -1,4 +1,4 @@
-"""Chromium opens report.html. Set $PARAPOD_SCREENSHOTS to a folder to keep a picture of each page."""
+"""Chromium opens report.html. $PARAPOD_SCREENSHOTS names a folder for a picture of each page."""
 
 import os
 import shutil

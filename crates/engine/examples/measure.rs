@@ -1,8 +1,8 @@
 //! Times the fine solver and the POD for the scripts in `benchmarks/`, and prints JSON.
 //!
-//! `measure solve|pod PROBLEM THREADS WARMUP_STEPS STEPS EXPORT_DIR|- [KEY=VALUE]...`
+//! `measure solve|pod|setup PROBLEM THREADS WARMUP_STEPS STEPS EXPORT_DIR|- [KEY=VALUE]...`
 //!
-//! Both first take the warm-up steps, and then work on the steps that follow. What another program
+//! It first takes the warm-up steps, and then works on the steps that follow. What another program
 //! needs to do the same work is exported as raw little-endian arrays.
 
 use std::error::Error;
@@ -142,6 +142,13 @@ fn bandwidth() -> f64 {
     24.0 * x.len() as f64 / times.fold(f64::INFINITY, f64::min)
 }
 
+/// The largest resident size so far, where Linux tells it.
+fn peak_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.split("VmHWM:").nth(1)?.split_whitespace().next()?;
+    Some(1024 * kibibytes.parse::<u64>().ok()?)
+}
+
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [what, file, threads, warmup, steps, export, overrides @ ..] = &arguments[..] else {
@@ -162,13 +169,17 @@ fn main() -> Result<()> {
         let export = (export != "-").then(|| Path::new(export));
         let mut bench = Bench { job, integrator, start, steps: 0..warmup, export };
         (bench.start, bench.steps) = (bench.advance(tolerance)?.0, warmup..warmup + steps);
-        let result = if what == "pod" { bench.pod()? } else { bench.solve()? };
+        let result = match what.as_str() {
+            "solve" => bench.solve()?,
+            "pod" => bench.pod()?,
+            _ => Value::Null,
+        };
         let setup =
             json!({ "seconds": setup, "validation": validated, "assembly": assembled - validated });
         let unknowns = bench.start.len();
         println!(
             "{}",
-            json!({ "unknowns": unknowns, "step": step, "setup": setup, "result": result })
+            json!({ "unknowns": unknowns, "step": step, "setup": setup, "peak": peak_bytes(), "result": result })
         );
         Ok(())
     })
