@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, ErrorKind, Options};
 
+/// Covers the whole work folder, including what its tasks' names stand for.
 const FORMAT: u32 = 1;
-const RELEASE: &str = env!("CARGO_PKG_VERSION");
 const NAME: &str = "manifest.json";
 
 /// The subfolder with the manifest, the journal and the objects.
@@ -23,8 +23,7 @@ pub(crate) fn work_folder(dir: &Path) -> PathBuf {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     format: u32,
-    /// Tasks of the same name may mean something else in another release.
-    release: String,
+
     problem: String,
     fingerprint: String,
     pub settings: Settings,
@@ -52,7 +51,7 @@ impl Start {
         };
         let manifest = Manifest {
             format: FORMAT,
-            release: RELEASE.to_owned(),
+
             problem: problem.name.clone(),
             fingerprint: problem.fingerprint().to_owned(),
             settings: options.settings(),
@@ -76,8 +75,8 @@ impl Start {
             }
             Err(cause) => return Err(storage("read", &path, cause)),
         };
-        let Some(stored) = stored.filter(|m| m.format == FORMAT && m.release == RELEASE) else {
-            return refuse("holds a run that is damaged or from another release".to_owned());
+        let Some(stored) = stored.filter(|m| m.format == FORMAT) else {
+            return refuse("holds a run that is damaged or from a newer release".to_owned());
         };
         if stored.fingerprint != problem.fingerprint() {
             return refuse(match stored.problem == problem.name {
