@@ -95,6 +95,31 @@ fn a_travelling_front() {
 }
 
 #[test]
+fn growth_that_comes_and_goes_and_damping_that_coarse_steps_lack() {
+    let text = "
+        mesh = { box = [1], cells = 16 }
+        equation = { diffusion = 1, source = '1 + sin(t + 5*x)' }
+        boundary = { xmin.value = 0, xmax.value = 0 }
+        time = { end = 8, step = 0.01 }
+        parareal.subintervals = 8";
+    let cases = [
+        "equation.reaction='-10 - 30*sin(t)'",
+        "equation.reaction='-10 - 15*sin(t)'",
+        "mesh.cells=70; equation.diffusion=0.001; equation.reaction=-15",
+        "time.end=14.4; equation.source='1 + sin(9*t + 5*x)'",
+        "time.end=16; parareal.coarse_step=2",
+        "time.scheme=bdf2; time.end=32; time.step=1; equation.diffusion=10",
+        "time.scheme=bdf2; time.end=64; time.step=1",
+        "time.scheme=crank-nicolson; time.end=64; time.step=1",
+    ];
+    for (case, method) in cases.into_iter().flat_map(|case| PARALLEL.map(|method| (case, method))) {
+        let solved = verify(problem(text, &format!("parareal.method={method}; {case}")));
+        let honest = solved.verdict != Verdict::Converged || solved.errors().pop().unwrap() <= 1e-6;
+        assert!(honest, "{method}, {case}: {} {:?}", solved.message, solved.errors());
+    }
+}
+
+#[test]
 fn a_blow_up_is_reported_with_its_time() {
     let text = "
         mesh = { box = [1], cells = 16 }

@@ -105,11 +105,19 @@ impl Correction {
         iterate
     }
 
-    /// Adds a pass on the full mesh, and the correction after it.
-    pub fn pass(&mut self, config: &Config, states: &mut [Key], stage: &mut Builder) {
+    /// Adds a pass on the full mesh, and the correction after it. If errors `may_grow`, it solves
+    /// from the whole state again: in a sum of changes no later defect would show an earlier
+    /// pass's errors, however large they had become.
+    pub fn pass(
+        &mut self,
+        config: &Config,
+        may_grow: bool,
+        states: &mut [Key],
+        stage: &mut Builder,
+    ) {
         self.serial = 0;
         let mut iterate = std::mem::replace(&mut self.iterate, Iterate::zero(0));
-        self.propagate(config, 0, &mut iterate, stage.iteration == 1, stage);
+        self.propagate(config, 0, &mut iterate, may_grow || stage.iteration == 1, stage);
         self.correct(config, 0, &mut iterate, None, stage);
         for (state, new) in states.iter_mut().zip(iterate.states.iter().flatten()) {
             state.clone_from(new);
@@ -133,10 +141,11 @@ impl Correction {
         iterate.defects.fill(None);
         for n in 0..config.subintervals() {
             let start = if forced { &iterate.states[n] } else { &iterate.changes[n] };
-            if !forced && start.is_none() {
+            if n + 1 < stage.iteration || !forced && start.is_none() {
                 continue;
             }
-            let keys = [start, &iterate.states[n + 1], &iterate.ends[n + 1]];
+            let earlier = if forced { &None } else { &iterate.ends[n + 1] };
+            let keys = [start, &iterate.states[n + 1], earlier];
             let (span, inputs) = (config.span(n), keys.map(Option::is_some));
             let operation = Operation::Pass { level, span, forced, inputs, compress };
             let keys = keys.into_iter().flatten();

@@ -1,12 +1,13 @@
 //! The stopping rule.
 //!
 //! After a pass the error obeys `e(n+1) = Phi e(n) + (Phi - G) change(n)`. The rule gives the
-//! coarse propagator `G` no credit for the last change: it takes `Phi - G` to be as large as `Phi`,
+//! coarse propagator `G` no credit for the last change: it takes `Phi - G` to be as large as either,
 //! or as large as the previous pass showed it to be, and sums the recurrence with a bound on how
 //! fast `Phi` forgets. An error in a slow mode that `G` misses is counted in full even while a
 //! faster one hides it, which no extrapolation from the rate of convergence can do.
 
 use crate::Config;
+use crate::config::Span;
 use crate::operation::Updated;
 
 /// An error below this share of the largest earlier state is round-off, whatever the state's size.
@@ -21,6 +22,19 @@ pub struct Decay {
     pub rate: f64,
     /// At most this share moves into the mean, where it stays.
     pub leak: f64,
+}
+
+impl Decay {
+    pub fn may_grow(&self) -> bool {
+        self.rate.is_nan()
+    }
+
+    /// What implicit Euler steps of the given stride leave of an error over a span.
+    fn gain(&self, config: &Config, (from, to): Span, stride: usize) -> f64 {
+        let stride = stride.min(to - from);
+        (1.0 + self.rate * config.clock.step() * stride as f64)
+            .powf(-(((to - from) / stride) as f64))
+    }
 }
 
 #[derive(Clone)]
@@ -86,10 +100,11 @@ impl Estimator {
         // This pass's defects are `Phi - G` applied to the previous changes.
         let before = relative(|update| update.change, &self.previous);
         let (missed, rate) = match self.previous.is_empty() || change < ROUND_OFF {
-            true => (0.0, 0.0),
+            true => (1.0 / MARGIN, 0.0),
             false => (ratio(relative(|update| update.defect, updates), before), change / before),
         };
-        let may_grow = self.decay.rate.is_nan();
+        let may_grow = self.decay.may_grow();
+        let sums = config.method.sums_corrections();
         // Where errors may grow nothing bounds them but the passes' own contraction.
         let tail = match (may_grow, self.previous.is_empty()) {
             (false, _) => 0.0,
@@ -102,18 +117,22 @@ impl Estimator {
         for (n, pair) in updates.windows(2).enumerate() {
             let (from, to) = config.span(n);
             let length = config.clock.step() * (to - from) as f64;
-            let gain = match may_grow {
-                true => ratio(scales[n + 1], scales[n]).clamp(1.0, 1e3),
-                // No scheme damps faster than the equation, and implicit Euler damps this much.
-                false => (1.0 + self.decay.rate * config.clock.step()).powf(-((to - from) as f64)),
+            // By the true norms: an error that is round-off in a trough grows with the solution.
+            let growth = if pair[0].norm > 0.0 {
+                (pair[1].norm / pair[0].norm).clamp(1.0, f64::MAX)
+            } else {
+                1.0
             };
-            error = gain * error + gain.max(MARGIN * missed) * pair[0].change;
+            // Long coarse steps damp less than the fine ones.
+            let [fine, coarse] = [1, if sums { 1 } else { config.coarse_stride }].map(|stride| {
+                if may_grow { growth } else { self.decay.gain(config, (from, to), stride) }
+            });
+            error = fine * error + coarse.max(MARGIN * missed) * pair[0].change;
             in_mean += self.decay.leak * length * pair[0].change;
             touched = touched.max(ratio(pair[0].change, scales[n]));
             self.largest[n + 1] = self.largest[n + 1].max(pair[1].change);
             // Iterates that were once huge have left their round-off behind.
-            let noise =
-                if config.method.sums_corrections() { 1e-15 * self.largest[n + 1] } else { 0.0 };
+            let noise = if sums && !may_grow { 1e-15 * self.largest[n + 1] } else { 0.0 };
             estimates
                 .push(largest([ratio(error + in_mean + noise, scales[n + 1]), tail * touched]));
         }

@@ -231,7 +231,8 @@ impl Planner {
                 course.pass(&self.config, &mut self.states, &mut stage)
             }
             Some(Course::Correction(course)) => {
-                course.pass(&self.config, &mut self.states, &mut stage)
+                let may_grow = self.estimator.decay.may_grow();
+                course.pass(&self.config, may_grow, &mut self.states, &mut stage);
             }
             None => {}
         }

@@ -3,6 +3,7 @@
 //! An unforced solution has `d|x|^2/dt = -2 x' K x`, so it decays at least at the rate of the
 //! smallest eigenvalue of the symmetric part of `K` in the inner product of `M`.
 
+use parapod_linalg::Scheme;
 use parapod_linalg::sparse::Sparse;
 
 use super::context::Context;
@@ -45,12 +46,19 @@ impl Tasks {
             rate = rate.min(SAFETY * lowest.max(0.0));
             seen.push(values);
         }
-        // The trapezoidal rule leaves stiff modes to ring on, however fast they should decay.
-        if self.config.scheme == parapod_linalg::Scheme::CrankNicolson {
-            let values = full.system.operator.at(clock.end, full.system.mass.nnz());
-            let stiffest = Sparse::on(&full.system.mass, &values).stiffness(full.mass());
-            rate = rate.min(4.0 / (3.0 * stiffest * clock.step().powi(2)));
-        }
+        // The estimate assumes implicit Euler's damping, so other schemes report the rate at which
+        // that would do what they do. The trapezoidal rule leaves stiff modes to ring on, and BDF2
+        // damps by the root of `3 + 2 rate step`, starting from two vectors.
+        let step = clock.step();
+        let rate = match self.config.scheme {
+            Scheme::ImplicitEuler => rate,
+            Scheme::CrankNicolson => {
+                let values = full.system.operator.at(clock.end, full.system.mass.nnz());
+                let stiffest = Sparse::on(&full.system.mass, &values).stiffness(full.mass());
+                rate.min(4.0 / (3.0 * stiffest * step * step))
+            }
+            Scheme::Bdf2 => rate.min(((3.0 + 2.0 * rate * step).sqrt() - 1.0) / (2.0 * step)),
+        };
         context.charge(|seconds| &mut seconds.projection);
         Ok(vec![rate.min(f64::MAX), leak])
     }
