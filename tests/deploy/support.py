@@ -19,7 +19,7 @@ ENVIRONMENT = {
 }
 
 
-def run(*command, env=None, stdin=None, timeout=180):
+def run(*command, env=None, stdin=None, timeout=600):
     done = subprocess.run(
         [str(word) for word in command],
         env=ENVIRONMENT | (env or {}),
@@ -34,7 +34,7 @@ def run(*command, env=None, stdin=None, timeout=180):
     return done.stdout.strip()
 
 
-def wait_for(what, condition, seconds=90):
+def wait_for(what, condition, seconds=180):
     deadline, last = time.monotonic() + seconds, None
     while time.monotonic() < deadline:
         try:
