@@ -35,6 +35,8 @@ named() {
     echo "$image"
     exit
   fi
+  # Build stages inherit the label, and would keep an outdated stand-in's layers alive.
+  docker image prune --force --filter "label=parapod-stand-in=$kind" >/dev/null
   docker images --format '{{.Repository}}:{{.Tag}}' "parapod-stand-in/$kind" |
     xargs -r docker rmi >/dev/null 2>&1 || true
 }
@@ -87,5 +89,5 @@ rust)
   exit 2
   ;;
 esac
-tar -C "$root" -c . | docker import "${changes[@]}" - "$image" >/dev/null
+tar -C "$root" -c . | docker import -c "LABEL parapod-stand-in=$kind" "${changes[@]}" - "$image" >/dev/null
 echo "$image"
