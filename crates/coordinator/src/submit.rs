@@ -138,7 +138,11 @@ async fn accept(
     // On a task of its own, so that a client that hangs up cannot leave a stored job unstarted.
     let context = context.clone();
     let store = async move {
-        context.storage.put(&JobInput::key(&spec.work()), encoded, PutMode::Replace).await?;
+        let key = JobInput::key(&spec.work());
+        if let Err(status) = context.storage.put(&key, encoded, PutMode::Replace).await {
+            spec.delete_folders(&context.storage).await.ok();
+            return Err(status);
+        }
         let created = context.create(spec.clone()).await;
         let unused = match &created {
             Ok(handle) => handle.spec.folder != spec.folder,

@@ -115,7 +115,8 @@ impl Worker {
             cache: options.cache.unwrap_or((memory / 8).min(2 << 30)),
             drain: options.serve.drain(),
         };
-        tracing::info!(capacity.slots, capacity.threads, capacity.memory, capacity.cache, "ready");
+        let Capacity { slots, threads, cache, .. } = capacity;
+        tracing::info!(slots, threads, memory, cache, "ready");
 
         let mut registry = metrics::registry();
         let storage = Storage::new(&store, Traffic::new(&mut registry));

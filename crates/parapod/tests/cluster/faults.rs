@@ -7,7 +7,7 @@ use parapod_api::layout::JobInput;
 use parapod_api::{CancellationToken, Loaded, Loader};
 use parapod_schedule::{Control, Executor, Failure, Seconds, Task, TaskIo};
 
-use crate::harness::{ANY_PORT, Backend, Cluster};
+use crate::harness::{ANY_PORT, Backend, Cluster, file_names};
 use crate::process::until;
 
 /// Makes a test of each scenario on a folder, and lists them for the test on S3.
@@ -124,9 +124,8 @@ fn a_second_coordinator_starts(backend: &Backend) {
     let (mut cluster, mut second) = (Cluster::start(backend, 2), None);
     cluster.survives(|cluster, _| second = Some(overtake(cluster)));
     assert_eq!(second.unwrap().logs("job ended", 1)["state"], "converged");
-    until("one result is left", || {
-        cluster.list(&format!("results/{}", cluster.list("results").folders[0])).folders.len() == 1
-    });
+    let files = file_names(&cluster.desk.path("out")).len();
+    until("one result and its end are left", || cluster.count("results") == files + 1);
 }
 
 fn a_second_coordinator_starts_and_dies(backend: &Backend) {

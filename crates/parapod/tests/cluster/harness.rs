@@ -199,7 +199,7 @@ impl Cluster {
         fault(self, &client);
         let ran = client.finish().exits(0);
         self.desk.equals_local("out", "flow.toml");
-        until("only the results are left", || self.list("work").folders.is_empty());
+        until("only the results are left", || self.count("work") == 0);
         ran
     }
 
@@ -216,6 +216,13 @@ impl Cluster {
 
     pub fn list(&self, folder: &str) -> ListResponse {
         self.with_storage(async |storage| storage.list(folder).await)
+    }
+
+    /// The objects anywhere below `folder`. SeaweedFS lists emptied folders for a while.
+    pub fn count(&self, folder: &str) -> usize {
+        let ListResponse { objects, folders } = self.list(folder);
+        objects.len()
+            + folders.iter().map(|name| self.count(&format!("{folder}/{name}"))).sum::<usize>()
     }
 
     /// The keys of the objects in a subfolder of the only job's folder in `top`.
