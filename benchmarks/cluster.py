@@ -61,7 +61,9 @@ def cluster(binary: Path, scratch: Path, workers: int, threads: int) -> Iterator
             return wait_for(process, log, "listening")
 
         store = "--store=" + start("store", "store", f"--url={(scratch / 'store').as_uri()}")
-        urls = [start(f"worker{n}", "worker", store, f"--threads={threads}") for n in range(workers)]
+        urls = [
+            start(f"worker{n}", "worker", store, f"--threads={threads}") for n in range(workers)
+        ]
         url = start("coordinator", "coordinator", store, "--workers=" + ",".join(urls))
         wait_for(processes["coordinator"], scratch / "coordinator.log", "worker joined", workers)
         yield Cluster(url, processes)
@@ -119,7 +121,9 @@ def main() -> None:
     parser.add_argument("--large", type=int, default=128, help="cells for the store's memory")
     parser.add_argument("--medium", type=int, default=64, help="cells for the coordinator's memory")
     parser.add_argument("--small", type=int, default=32, help="cells for the time")
-    parser.add_argument("--subintervals", type=int, default=16, help="the memory also gets 4 times N")
+    parser.add_argument(
+        "--subintervals", type=int, default=16, help="the memory also gets 4 times N"
+    )
     parser.add_argument("--repeats", type=int, default=2, help="the fastest of these times counts")
     arguments = parser.parse_args()
     binary, count = arguments.binary.resolve(), arguments.subintervals

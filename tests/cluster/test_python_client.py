@@ -34,7 +34,9 @@ def client(tmp_path_factory):
             return "http://" + next(line["address"] for line in lines if "address" in line)
 
         store = "--store=" + start("store", f"--url={(scratch / 'store').as_uri()}")
-        server = start("coordinator", store, "--token=sesame", "--workers=" + start("worker", store))
+        server = start(
+            "coordinator", store, "--token=sesame", "--workers=" + start("worker", store)
+        )
 
         def run(*arguments, token="sesame"):
             command = [sys.executable, ROOT / "examples/python_client/client.py", *arguments]
