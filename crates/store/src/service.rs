@@ -123,7 +123,9 @@ impl store_server::Store for Service {
     ) -> Result<Response<Self::ListStream>, Status> {
         let folder = path(&request.get_ref().folder)?;
         let listing = self.backend.durable.list_with_delimiter(Some(&folder)).await;
-        let listing = listing.map_err(|error| logged(self.backend.status(&error)))?;
+        let mut listing = listing.map_err(|error| logged(self.backend.status(&error)))?;
+        // Some S3 servers list an empty folder as an object inside itself.
+        listing.objects.retain(|object| object.location != folder);
         let name = |path: &Path| path.filename().unwrap_or_default().to_owned();
         let objects = listing.objects.chunks(1000).map(|objects| ListResponse {
             objects: objects.iter().map(|object| name(&object.location)).collect(),
