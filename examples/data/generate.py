@@ -55,9 +55,7 @@ def write_mesh() -> None:
     corners = sorted({corner for _, nodes in cells for corner in nodes})
     number = {corner: n for n, corner in enumerate(corners, 1)}
     sections = {
-        "PhysicalNames": [
-            f'{dim} {tag} "{name}"' for name, (dim, tag) in GROUPS.items()
-        ],
+        "PhysicalNames": [f'{dim} {tag} "{name}"' for name, (dim, tag) in GROUPS.items()],
         "Nodes": [f"{n} {PITCH * i} {PITCH * j} 0" for (i, j), n in number.items()],
         "Elements": [],
     }
@@ -72,9 +70,7 @@ def write_mesh() -> None:
     (FOLDER / "cooled-part.msh").write_text("\n".join(lines) + "\n")
 
 
-def write_matrix(
-    name: str, rows: int, columns: int, symmetry: str, entries: Entries
-) -> None:
+def write_matrix(name: str, rows: int, columns: int, symmetry: str, entries: Entries) -> None:
     lines = [
         f"%%MatrixMarket matrix coordinate real {symmetry}",
         f"{rows} {columns} {len(entries)}",

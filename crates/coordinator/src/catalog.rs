@@ -26,9 +26,9 @@ pub(crate) struct Spec {
     /// Tells a repeated submission from a different one with the same request id.
     #[prost(fixed64, tag = "3")]
     pub fingerprint: u64,
-    /// The release that accepted it.
-    #[prost(string, tag = "4")]
-    pub version: String,
+    /// The engine's task format when it was accepted.
+    #[prost(uint32, tag = "4")]
+    pub task_format: u32,
 }
 
 /// A job as it ended.
@@ -70,7 +70,7 @@ impl End {
 impl Spec {
     pub fn new(job: Job, fingerprint: u64) -> Self {
         let folder = format!("{}-{}-{}", job.id, job.submit_unix_millis, random_name());
-        Spec { job, folder, fingerprint, version: parapod_api::VERSION.to_owned() }
+        Spec { job, folder, fingerprint, task_format: parapod_engine::TASK_FORMAT }
     }
 
     pub fn work(&self) -> String {

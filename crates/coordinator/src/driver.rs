@@ -48,11 +48,9 @@ struct Driver<'a> {
 impl Driver<'_> {
     async fn live(&self, mut claim: bool) {
         let Driver { context, handle } = self;
-        if handle.spec.version != VERSION {
-            let version = &handle.spec.version;
+        if handle.spec.task_format > parapod_engine::TASK_FORMAT {
             let message = format!(
-                "release {version} began it, and this is {VERSION}: \
-                 finish it with that release, or cancel it and submit it again"
+                "a later release than {VERSION} began it: upgrade, or cancel it and submit it again"
             );
             return handle.show(JobState::Waiting, message);
         }

@@ -19,6 +19,10 @@ pub use needs::{Needs, available_memory};
 pub use parapod_output::Report;
 pub use results::{iterations_left, verdict};
 
+/// The version of what tasks' names, outputs and summaries stand for. A stored job is resumed by
+/// replaying its records against the plan, so a release that raises this has to migrate them.
+pub const TASK_FORMAT: u32 = 1;
+
 /// What a job depends on beside its problem. It is stored with the job, so that `auto` and the
 /// defaults decide the same way when the job is resumed elsewhere.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

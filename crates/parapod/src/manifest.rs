@@ -3,14 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use parapod_engine::Settings;
+use parapod_engine::{Settings, TASK_FORMAT};
 use parapod_output::{counted, is_result_file};
 use parapod_problem::{Problem, quote};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, ErrorKind, Options};
 
-/// Covers the whole work folder, including what its tasks' names stand for.
 const FORMAT: u32 = 1;
 const NAME: &str = "manifest.json";
 
@@ -23,6 +22,7 @@ pub(crate) fn work_folder(dir: &Path) -> PathBuf {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     format: u32,
+    task_format: u32,
 
     problem: String,
     fingerprint: String,
@@ -51,6 +51,7 @@ impl Start {
         };
         let manifest = Manifest {
             format: FORMAT,
+            task_format: TASK_FORMAT,
 
             problem: problem.name.clone(),
             fingerprint: problem.fingerprint().to_owned(),
@@ -75,7 +76,8 @@ impl Start {
             }
             Err(cause) => return Err(storage("read", &path, cause)),
         };
-        let Some(stored) = stored.filter(|m| m.format == FORMAT) else {
+        let Some(stored) = stored.filter(|m| m.format == FORMAT && m.task_format == TASK_FORMAT)
+        else {
             return refuse("holds a run that is damaged or from a newer release".to_owned());
         };
         if stored.fingerprint != problem.fingerprint() {

@@ -102,7 +102,14 @@ impl Backend {
             .with_config(Key::Client(ClientConfigKey::ReadTimeout), "60s")
             .with_retry(retry)
             .build()
-            .map_err(|error| Error::BadInput(format!("cannot set up S3: {error}")))?;
+            .map_err(|error| {
+                // The client's own message says nothing, as when there are no CA certificates.
+                let causes = std::iter::successors(std::error::Error::source(&error), |cause| {
+                    cause.source()
+                });
+                let root = causes.last().map_or(String::new(), |cause| format!(" ({cause})"));
+                Error::BadInput(format!("cannot set up S3: {error}{root}"))
+            })?;
         let store: Arc<dyn ObjectStore> = Arc::new(PrefixStore::new(bucket, prefix));
         Ok(Backend {
             durable: store.clone(),
