@@ -8,7 +8,7 @@ ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian12
 FROM ${RUST_IMAGE} AS build
 WORKDIR /src
 COPY . .
-RUN CARGO_PROFILE_RELEASE_STRIP=symbols cargo install --locked --path crates/parapod --root /out
+RUN cargo install --locked --path crates/parapod --root /out
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /out/bin/parapod /usr/local/bin/parapod
