@@ -56,8 +56,8 @@ def measure(
 
 def first_below(report: Json, level: float = 1e-6) -> int | None:
     """The first pass whose true error is at most `level`."""
-    passes = (each["k"] for each in report["iterations"] if (each["error"] or 0) <= level)
-    return next(passes, None)
+    errors = ((each["k"], each["error"]) for each in report["iterations"])
+    return next((k for k, error in errors if error is not None and error <= level), None)
 
 
 def row(cells: Iterable[object]) -> None:

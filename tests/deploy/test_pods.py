@@ -131,5 +131,5 @@ def test_the_pods_pass_their_probes_and_solve_a_job_from_zero_workers(node, tmp_
     log = subprocess.run(["docker", "logs", worker], capture_output=True, text=True, check=True)
     [ready] = [json.loads(line) for line in log.stderr.splitlines() if '"ready"' in line]
     limits = container(manifests.workloads[scaled])["resources"]["limits"]
-    assert ready["capacity.threads"] == int(limits["cpu"])
-    assert size(limits["memory"]) / 2 < ready["capacity.memory"] <= size(limits["memory"])
+    assert ready["threads"] == int(limits["cpu"])
+    assert size(limits["memory"]) / 2 < ready["memory"] <= size(limits["memory"])
