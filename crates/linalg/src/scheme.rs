@@ -76,6 +76,8 @@ pub(crate) struct Forcing<'a> {
     parts: Vec<&'a [f64]>,
     weights: Vec<f64>,
     scratch: Vec<f64>,
+    /// The parts whose weight is not zero.
+    active: Vec<(f64, &'a [f64])>,
     /// What does not separate; both are empty if everything does.
     remainder: Vec<f64>,
     sample: Vec<f64>,
@@ -89,7 +91,8 @@ impl<'a> Forcing<'a> {
         let remainder = vec![0.0; if separates { 0 } else { system.unknowns() }];
         let weights = vec![0.0; parts.len()];
         let (scratch, sample) = (weights.clone(), remainder.clone());
-        Self { families, parts, weights, scratch, remainder, sample }
+        let active = Vec::with_capacity(parts.len());
+        Self { families, parts, weights, scratch, active, remainder, sample }
     }
 
     pub fn update(&mut self, formula: &Formula) {
@@ -112,13 +115,14 @@ impl<'a> Forcing<'a> {
             }
             start += scratch.len();
         }
+        let terms = self.weights.iter().copied().zip(self.parts.iter().copied());
+        self.active.clear();
+        self.active.extend(terms.filter(|(weight, values)| *weight != 0.0 && !values.is_empty()));
     }
 
     #[inline(always)]
     pub fn terms(&self) -> impl Iterator<Item = (f64, &[f64])> + Clone {
-        let terms = self.weights.iter().copied().zip(self.parts.iter().copied());
-        terms
-            .chain([(1.0, self.remainder.as_slice())])
-            .filter(|(weight, values)| *weight != 0.0 && !values.is_empty())
+        let remainder = (!self.remainder.is_empty()).then_some((1.0, self.remainder.as_slice()));
+        self.active.iter().copied().chain(remainder)
     }
 }

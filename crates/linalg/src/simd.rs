@@ -30,6 +30,29 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// Covers the whole registers among `$len` numbers by blocks of `$count` registers, largest first,
+/// and runs the body with `$done` numbers before each. Gives the numbers that it covered.
+macro_rules! in_blocks {
+    ($real:ty, $simd:ty, $len:expr, |$done:ident, $count:ident| $body:block) => {{
+        let (mut $done, len, lanes) = (0, $len, $crate::simd::lanes::<$real, $simd>());
+        $crate::simd::in_blocks!(@each while 8, $done, $count, len, lanes, $body);
+        if $done < len {
+            $crate::simd::in_blocks!(@each if 4, $done, $count, len, lanes, $body);
+            $crate::simd::in_blocks!(@each if 2, $done, $count, len, lanes, $body);
+            $crate::simd::in_blocks!(@each if 1, $done, $count, len, lanes, $body);
+        }
+        $done
+    }};
+    (@each $how:tt $size:literal, $done:ident, $count:ident, $len:ident, $lanes:ident, $body:block) => {
+        $how $done + $size * $lanes <= $len {
+            const $count: usize = $size;
+            $body
+            $done += $size * $lanes;
+        }
+    };
+}
+pub(crate) use in_blocks;
+
 /// Inlines `kernel` into a function that is compiled for the instruction set of `simd`.
 #[inline(always)]
 pub fn dispatch<S: Simd, R>(simd: S, kernel: impl FnOnce() -> R) -> R {
@@ -144,31 +167,45 @@ pub fn combine<'a, S: Simd>(
     start: usize,
     out: &mut [f64],
 ) {
-    let mut done = 0;
-    macro_rules! blocks_of {
-        ($($count:literal),*) => {$(
-            while done + $count * lanes::<f64, S>() <= out.len() {
-                let mut sums = [simd.splat_f64s(0.0); $count];
-                for (weight, values) in terms.clone() {
-                    if values.is_empty() {
-                        continue;
-                    }
-                    let values = &values[start + done..][..$count * lanes::<f64, S>()];
-                    for (at, sum) in sums.iter_mut().enumerate() {
-                        *sum = simd.mul_add_e_f64s(simd.splat_f64s(weight), register(simd, values, at), *sum);
-                    }
-                }
-                store::<f64, S, $count>(simd, sums, &mut out[done..]);
-                done += $count * lanes::<f64, S>();
+    let done = in_blocks!(f64, S, out.len(), |done, N| {
+        let mut sums = [simd.splat_f64s(0.0); N];
+        for (weight, values) in terms.clone() {
+            if values.is_empty() {
+                continue;
             }
-        )*};
-    }
-    blocks_of!(8, 4, 2, 1);
+            let (weight, values) =
+                (simd.splat_f64s(weight), &values[start + done..][..N * lanes::<f64, S>()]);
+            for (at, sum) in sums.iter_mut().enumerate() {
+                *sum = simd.mul_add_e_f64s(weight, register(simd, values, at), *sum);
+            }
+        }
+        store::<f64, S, N>(simd, sums, &mut out[done..]);
+    });
     for (out, at) in out[done..].iter_mut().zip(start + done..) {
         *out = 0.0;
         for (weight, values) in terms.clone() {
             *out += weight * values.get(at).unwrap_or(&0.0);
         }
+    }
+}
+
+/// Overwrites `out` with `wide * unit`, over the whole eights of the shorter of the two.
+#[inline(always)]
+pub fn narrow(wide: &[f64], unit: f64, out: &mut [f32]) {
+    for (out, wide) in out.as_chunks_mut::<8>().0.iter_mut().zip(wide.as_chunks::<8>().0) {
+        *out = wide.map(|value| (value * unit) as f32);
+    }
+}
+
+/// Asks for `len` numbers of `values` from `start` on to be brought into the cache.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+pub fn prefetch<T>(values: &[T], start: usize, len: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for at in (start..start + len).step_by(64 / size_of::<T>()) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: a prefetch is only a hint, valid for any address, and every x86-64 has it.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(at).cast()) };
     }
 }
 

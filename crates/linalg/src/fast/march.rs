@@ -2,13 +2,13 @@
 
 use parapod_system::System;
 
-use super::FastRoute;
-use super::passes::{self, Combination, Group, Residual, Sweep};
+use super::passes::{self, Group, Residual, Sweep};
 use super::spectrum::Ellipse;
+use super::{Combination, FastRoute, Products};
 use crate::history::History;
 use crate::parallel::{for_pieces, for_states};
 use crate::scheme::{Forcing, Formula};
-use crate::simd::{Aligned, vectorised};
+use crate::simd::{self, Aligned, vectorised};
 use crate::{Accuracy, Counts, vector};
 
 /// Sweeps in `f32` can be trusted to reduce the error this far, over the matrix's condition.
@@ -46,10 +46,9 @@ impl<'a> FastMarch<'a> {
         }
         let (mean, spread) =
             vector::mean_and_spread(states[states.len() - 1], &mut vec![0.0; layout.unknowns]);
-        let rows = route.parts.iter().map(|part| part.rows.len()).max().unwrap_or(0);
-        let shared = if route.shape.shares_rows() { rows } else { 0 };
+        let shared = route.shape.shared_rows().map(<[f64]>::len).max().unwrap_or(0);
         let combination = || Combination {
-            weights: vec![f64::NAN; route.parts.len()],
+            weights: vec![f64::NAN; route.parts],
             shared: Aligned::new(shared, 0),
         };
         Box::new(Self {
@@ -64,7 +63,7 @@ impl<'a> FastMarch<'a> {
             left: combination(),
             right: combination(),
             shared: Aligned::new(shared, 0),
-            weights: vec![0.0; route.parts.len() - 1],
+            weights: vec![0.0; route.parts - 1],
             mean,
             spread,
         })
@@ -100,8 +99,8 @@ impl<'a> FastMarch<'a> {
         combination.weights.iter_mut().zip(wanted).for_each(|(weight, wanted)| *weight = wanted);
         let Combination { weights, shared } = combination;
         vectorised!(|simd| {
-            let rows = route.parts.iter().map(|part| &*part.rows);
-            passes::combine(simd, rows, weights, 0, shared);
+            let terms = weights.iter().copied().zip(route.shape.shared_rows());
+            simd::combine(simd, terms, 0, shared);
         });
         true
     }
@@ -122,7 +121,7 @@ impl<'a> FastMarch<'a> {
         self.system.operator.part_weights(formula.new, &mut self.weights);
         let mut refresh = Self::set(route, &self.weights, formula.implicit, &mut self.left);
         if refresh {
-            passes::narrow(&self.left.shared, route.unit, &mut self.shared);
+            simd::narrow(&self.left.shared, route.unit, &mut self.shared);
         }
         let ellipse = route.spectrum.at(formula.implicit, &self.weights);
 
@@ -185,11 +184,14 @@ impl<'a> FastMarch<'a> {
         let (route, piece) = (self.route, self.piece());
         let mut scale = 1e6 / self.mean.hypot(self.spread).max(1e-290);
         for _ in 0..2 {
-            let step = Residual {
+            let products = Products {
                 left: &self.left,
                 right: (formula.explicit != 0.0).then_some(&self.right),
                 guess: &self.guess,
                 past: if formula.past[1] == 0.0 { self.history.state(0) } else { &self.past },
+            };
+            let step = Residual {
+                products,
                 forcing,
                 refresh,
                 scale,
@@ -200,7 +202,7 @@ impl<'a> FastMarch<'a> {
                 route.residual(&step, index, group, (residual, iterate));
             });
             counts.residuals += 1;
-            let matrices = 8 * route.parts.len() + if refresh { 4 } else { 0 };
+            let matrices = 8 * route.parts + if refresh { 4 } else { 0 };
             self.count(counts, 28 + 8 * forcing.terms().count(), matrices);
             let magnitude = self.mean_of(1);
             if !magnitude.is_finite() || magnitude > 1e290 {

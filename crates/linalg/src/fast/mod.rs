@@ -7,6 +7,7 @@
 mod layout;
 mod march;
 mod passes;
+mod rows;
 mod sliced;
 mod spectrum;
 mod stencil;
@@ -21,10 +22,10 @@ use self::sliced::Sliced;
 use self::spectrum::Spectrum;
 use self::stencil::Stencil;
 use crate::Clock;
-use crate::simd::{Aligned, Real, Simd};
+use crate::simd::{Aligned, Simd};
 use crate::sparse::Sparse;
 
-/// One matrix in the form that a [`Shape`] applies.
+/// The part of a matrix that some lines own.
 #[derive(Default)]
 struct Coefficients<T> {
     /// Two numbers for each tap of a stencil.
@@ -33,7 +34,29 @@ struct Coefficients<T> {
     rows: Aligned<T>,
 }
 
-/// Where the entries of a matrix lie.
+/// `sum(weights parts)`, with the rows that all lines share already added up.
+struct Combination {
+    weights: Vec<f64>,
+    shared: Aligned<f64>,
+}
+
+/// `right past - left guess`: the residual of a step, but for its forcing.
+struct Products<'a> {
+    left: &'a Combination,
+    /// `None` for the mass matrix.
+    right: Option<&'a Combination>,
+    guess: &'a [f64],
+    past: &'a [f64],
+}
+
+/// Where one line's coefficients of `left` go, times `unit`, for the sweeps.
+struct Narrow<'a> {
+    shifts: &'a mut [f32],
+    rows: &'a mut [f32],
+    unit: f64,
+}
+
+/// The mass matrix and the parts of the operator, which share a pattern.
 enum Shape {
     Stencil(Stencil),
     Sliced(Sliced),
@@ -55,15 +78,42 @@ impl Shape {
         }
     }
 
-    /// Overwrites `out` with one line of the matrix times `x`, given that line's coefficients.
+    /// The rows that all lines share, for each matrix.
+    fn shared_rows(&self) -> impl Iterator<Item = &[f64]> + Clone {
+        let parts = match self {
+            Self::Stencil(stencil) if stencil.shares_rows => &stencil.parts[..],
+            _ => &[],
+        };
+        parts.iter().map(|part| &*part.rows)
+    }
+
+    /// Adds one line of the products to `out`.
     #[inline(always)]
-    fn apply<T: Real, S: Simd>(
+    fn add_products<S: Simd>(
         &self,
         simd: S,
         line: usize,
-        (shifts, rows): (&[T], &[T]),
-        x: &[T],
-        out: &mut [T],
+        products: &Products<'_>,
+        (scratch, narrow): (&mut [Coefficients<f64>; 2], Option<Narrow<'_>>),
+        out: &mut [f64],
+    ) {
+        match self {
+            Self::Stencil(stencil) => {
+                stencil.add_products(simd, line, products, (scratch, narrow), out);
+            }
+            Self::Sliced(sliced) => sliced.add_products(simd, line, products, narrow, out),
+        }
+    }
+
+    /// Overwrites `out` with one line of the step matrix times `x`, given that line's coefficients.
+    #[inline(always)]
+    fn apply<S: Simd>(
+        &self,
+        simd: S,
+        line: usize,
+        (shifts, rows): (&[f32], &[f32]),
+        x: &[f32],
+        out: &mut [f32],
     ) {
         match self {
             Self::Stencil(stencil) => stencil.apply(simd, line, (shifts, rows), x, out),
@@ -81,8 +131,8 @@ impl Shape {
 pub(crate) struct FastRoute {
     layout: Layout,
     shape: Shape,
-    /// The mass matrix and then the parts of the operator.
-    parts: Vec<Coefficients<f64>>,
+    /// The matrices in `shape`.
+    parts: usize,
     spectrum: Spectrum,
     /// The matrices are multiplied by this, which brings them into the range of `f32`.
     unit: f64,
@@ -104,7 +154,7 @@ impl FastRoute {
             .chain(system.operator.parts())
             .map(|values| Sparse::on(&system.mass, values))
             .collect();
-        let (layout, shape, parts) = match system.grid.filter(|grid| grid.shape[0] >= 6) {
+        let (layout, shape) = match system.grid.filter(|grid| grid.shape[0] >= 6) {
             Some(grid) => Stencil::build(grid, &matrices),
             None => Sliced::build(&matrices)?,
         };
@@ -120,6 +170,6 @@ impl FastRoute {
         for (index, entry) in diagonal.iter().enumerate() {
             inverse[layout.position(index)] = (1.0 / (unit * entry)) as f32;
         }
-        Some(Self { layout, shape, parts, spectrum, unit, inverse })
+        Some(Self { layout, shape, parts: matrices.len(), spectrum, unit, inverse })
     }
 }

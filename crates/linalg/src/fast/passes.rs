@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Coefficients, FastRoute};
+use super::{Coefficients, FastRoute, Narrow, Products};
 use crate::scheme::Forcing;
 use crate::simd::{self, Aligned, Simd, singles, singles_mut, vectorised};
 
@@ -13,29 +13,19 @@ const NEGLIGIBLE: f32 = 1e-17;
 pub struct Group {
     /// Its part of the step matrix.
     narrow: Coefficients<f32>,
-    /// Scratch for one line: its coefficients, two products and one in single precision.
-    wide: Coefficients<f64>,
-    products: [Aligned<f64>; 2],
+    /// Scratch for one line: the coefficients of two matrices, its residual, and a product.
+    wide: [Coefficients<f64>; 2],
+    residual: Aligned<f64>,
     product: Aligned<f32>,
     /// What the last pass added up.
     pub sums: [f64; 2],
 }
 
-/// `sum(weights parts)`, with the rows that all lines share already added up.
-pub struct Combination {
-    pub weights: Vec<f64>,
-    pub shared: Aligned<f64>,
-}
-
-/// The residual `forcing + right past - left guess` of a step.
+/// The residual of a step.
 pub struct Residual<'a> {
-    pub left: &'a Combination,
-    /// `None` for the mass matrix.
-    pub right: Option<&'a Combination>,
-    pub guess: &'a [f64],
-    pub past: &'a [f64],
+    pub(super) products: Products<'a>,
     pub forcing: &'a Forcing<'a>,
-    /// Whether `left` is new, so that the sweeps need a fresh copy.
+    /// Whether the step matrix is new, so that the sweeps need a fresh copy.
     pub refresh: bool,
     /// What the residual is multiplied by, and what the first iterate is beyond that.
     pub scale: f64,
@@ -48,23 +38,6 @@ pub struct Sweep<'a> {
     pub residual: &'a [f32],
     pub current: &'a [f32],
     pub factors: [f32; 3],
-}
-
-/// Overwrites `out` with `sum(weights arrays[start..])`; an empty array stands for zeros.
-#[inline(always)]
-pub fn combine<'a, S: Simd>(
-    simd: S,
-    arrays: impl Iterator<Item = &'a [f64]> + Clone,
-    weights: &[f64],
-    start: usize,
-    out: &mut [f64],
-) {
-    simd::combine(simd, weights.iter().copied().zip(arrays), start, out);
-}
-
-#[inline(always)]
-pub fn narrow(wide: &[f64], unit: f64, out: &mut [f32]) {
-    out.iter_mut().zip(wide).for_each(|(out, value)| *out = (value * unit) as f32);
 }
 
 #[inline(always)]
@@ -85,68 +58,41 @@ impl FastRoute {
                 shifts: Aligned::new(shifts.len(), 0),
                 rows: Aligned::new(rows.len(), 0),
             },
-            wide: Coefficients { shifts: Aligned::new(most.0, 0), rows: Aligned::new(most.1, 0) },
-            products: [Aligned::new(width, 0), Aligned::new(width, 0)],
+            wide: [(); 2].map(|()| Coefficients {
+                shifts: Aligned::new(most.0, 0),
+                rows: Aligned::new(most.1, 0),
+            }),
+            residual: Aligned::new(width, 0),
             product: Aligned::new(width, 0),
             sums: [0.0; 2],
         }
     }
 
-    /// One line's coefficients of a combination.
-    #[inline(always)]
-    fn line_of<'a, S: Simd>(
-        &self,
-        simd: S,
-        combination: &'a Combination,
-        line: usize,
-        scratch: &'a mut Coefficients<f64>,
-    ) -> (&'a [f64], &'a [f64]) {
-        let (shifts, rows) = self.shape.owned(line..line + 1);
-        let (weights, parts) = (&combination.weights, &self.parts);
-        let out = (&mut scratch.shifts[..shifts.len()], &mut scratch.rows[..rows.len()]);
-        combine(simd, parts.iter().map(|part| &*part.shifts), weights, shifts.start, out.0);
-        if self.shape.shares_rows() {
-            return (out.0, &combination.shared);
-        }
-        combine(simd, parts.iter().map(|part| &*part.rows), weights, rows.start, out.1);
-        (out.0, out.1)
-    }
-
-    /// Leaves one line of the residual in the second product of the group that starts at `first`.
+    /// Leaves one line of the residual in the group that owns `origin` of the step matrix.
     #[inline(always)]
     fn plain_residual<S: Simd>(
         &self,
         simd: S,
         step: &Residual<'_>,
         line: usize,
-        first: usize,
+        origin: &(Range<usize>, Range<usize>),
         group: &mut Group,
     ) {
-        let (shape, mass) = (&self.shape, &self.parts[0]);
-        let ((shifts, rows), origin) = (shape.owned(line..line + 1), shape.owned(first..line));
-        let [left, out] = &mut group.products;
-        let matrix = self.line_of(simd, step.left, line, &mut group.wide);
-        shape.apply(simd, line, matrix, step.guess, left);
-        if step.refresh {
-            narrow(matrix.0, self.unit, &mut group.narrow.shifts[relative(&shifts, &origin.0)]);
-            if !shape.shares_rows() {
-                narrow(matrix.1, self.unit, &mut group.narrow.rows[relative(&rows, &origin.1)]);
-            }
+        let (unknowns, out) = (self.layout.unknowns_of(line), &mut *group.residual);
+        simd::combine(simd, step.forcing.terms(), unknowns.start, &mut out[..unknowns.len()]);
+        for (_, values) in step.forcing.terms() {
+            simd::prefetch(values, unknowns.end, unknowns.len());
         }
-        let matrix = match step.right {
-            Some(right) => self.line_of(simd, right, line, &mut group.wide),
-            None if shape.shares_rows() || mass.rows.is_empty() => {
-                (&mass.shifts[shifts], &*mass.rows)
-            }
-            None => (&mass.shifts[shifts], &mass.rows[rows]),
-        };
-        shape.apply(simd, line, matrix, step.past, out);
-        simd::add_scaled(simd, out, -1.0, left);
-        let unknowns = self.layout.unknowns_of(line);
-        for (weight, values) in step.forcing.terms() {
-            simd::add_scaled(simd, out, weight, &values[unknowns.clone()]);
+        let (shifts, rows) = self.shape.owned(line..line + 1);
+        let narrow = step.refresh.then(|| Narrow {
+            shifts: &mut group.narrow.shifts[relative(&shifts, &origin.0)],
+            rows: &mut group.narrow.rows[relative(&rows, &origin.1)],
+            unit: self.unit,
+        });
+        self.shape.add_products(simd, line, &step.products, (&mut group.wide, narrow), out);
+        if unknowns.len() < out.len() {
+            out[unknowns.len()..].fill(0.0);
         }
-        out[unknowns.len()..].iter_mut().for_each(|padding| *padding = 0.0);
     }
 
     /// Writes the scaled residual and the first iterate. Sums the former's squares, and the
@@ -159,19 +105,20 @@ impl FastRoute {
         (residual, iterate): (&mut [f32], &mut [f32]),
     ) {
         let (layout, lines) = (&self.layout, self.layout.group(index));
+        let origin = self.shape.owned(lines.clone());
         vectorised!(|simd| {
             let (mut squares, mut magnitudes) = (simd.splat_f32s(0.0), simd.splat_f64s(0.0));
             let outputs = residual.chunks_mut(layout.stride).zip(iterate.chunks_mut(layout.stride));
-            for (line, (residual, iterate)) in lines.clone().zip(outputs) {
-                self.plain_residual(simd, step, line, lines.start, group);
-                let plain = &mut *group.products[1];
+            for (line, (residual, iterate)) in lines.zip(outputs) {
+                self.plain_residual(simd, step, line, &origin, group);
+                let plain = &mut *group.residual;
                 let mut sum = simd.splat_f64s(0.0);
                 for value in simd::doubles_mut(simd, plain) {
                     *value = simd.mul_f64s(*value, simd.splat_f64s(self.unit));
                     sum = simd.add_f64s(sum, simd.abs_f64s(*value));
                 }
                 magnitudes = simd.add_f64s(magnitudes, sum);
-                narrow(plain, step.scale, &mut group.product);
+                simd::narrow(plain, step.scale, &mut group.product);
 
                 let inputs = singles(simd, &group.product)
                     .iter()

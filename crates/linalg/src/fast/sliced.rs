@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use bytemuck::Zeroable;
-
-use super::{Coefficients, Layout, Shape};
-use crate::simd::{Aligned, Real, Simd, lanes, register};
+use super::{Layout, Narrow, Products, Shape};
+use crate::simd::{self, Aligned, Real, Simd, lanes, register, store};
 use crate::sparse::Sparse;
 
 const LANES: usize = 8;
 /// The rows of a line. Within it they are sorted by length, so that slices need little padding.
 const LINE: usize = 128;
 const SLICES: usize = LINE / LANES;
+/// How far ahead of their use the values are fetched.
+const AHEAD: usize = 256;
 
 pub struct Sliced {
     /// Every entry is below `unknowns`.
@@ -21,13 +21,13 @@ pub struct Sliced {
     starts: Vec<usize>,
     /// For each slice, its rows' places in their line.
     places: Vec<[u8; LANES]>,
+    /// For each entry of `columns`, the values of each matrix: one stream for a residual to read.
+    values: Aligned<f64>,
 }
 
 impl Sliced {
     /// `None` if a few long rows would make the padding larger than the matrix.
-    pub(super) fn build(
-        matrices: &[Sparse<'_>],
-    ) -> Option<(Layout, Shape, Vec<Coefficients<f64>>)> {
+    pub(super) fn build(matrices: &[Sparse<'_>]) -> Option<(Layout, Shape)> {
         let (unknowns, pattern) = (matrices[0].rows(), matrices[0].pattern);
         let layout = Layout::new(unknowns, LINE, 0, false);
         let entries = |row: usize| match row < unknowns {
@@ -49,21 +49,20 @@ impl Sliced {
             return None;
         }
         let mut columns = vec![[0; LANES]; total];
-        let empty = || Coefficients { rows: Aligned::new(total * LANES, 0), ..Default::default() };
-        let mut parts: Vec<_> = matrices.iter().map(|_| empty()).collect();
+        let mut values = Aligned::new(total * matrices.len() * LANES, 0);
         for (slice, rows) in places.iter().enumerate() {
             for (lane, &place) in rows.iter().enumerate() {
                 let row = slice / SLICES * LINE + usize::from(place);
                 for (entry, at) in entries(row).zip(starts[slice]..) {
                     assert!(pattern.columns[entry] < unknowns);
                     columns[at][lane] = pattern.columns[entry] as u32;
-                    for (part, matrix) in parts.iter_mut().zip(matrices) {
-                        part.rows[at * LANES + lane] = matrix.values[entry];
+                    for (part, matrix) in matrices.iter().enumerate() {
+                        values[(at * matrices.len() + part) * LANES + lane] = matrix.values[entry];
                     }
                 }
             }
         }
-        Some((layout, Shape::Sliced(Self { columns, unknowns, starts, places }), parts))
+        Some((layout, Shape::Sliced(Self { columns, unknowns, starts, places, values })))
     }
 
     #[inline(always)]
@@ -71,42 +70,117 @@ impl Sliced {
         self.starts[lines.start * SLICES] * LANES..self.starts[lines.end * SLICES] * LANES
     }
 
+    /// The entries of `x` in these columns.
     #[inline(always)]
     #[allow(unsafe_code)]
-    pub fn apply<T: Real, S: Simd>(
+    fn gather<T: Real>(&self, columns: &[u32; LANES], x: &[T]) -> [T; LANES] {
+        assert!(x.len() >= self.unknowns);
+        let mut gathered = [T::default(); LANES];
+        for (value, &column) in gathered.iter_mut().zip(columns) {
+            // SAFETY: callers pass entries of `self.columns`, which `build` checked to be below
+            // `unknowns`. A check for each entry would cost as much as the product.
+            *value = unsafe { *x.get_unchecked(column as usize) };
+        }
+        gathered
+    }
+
+    #[inline(always)]
+    pub(super) fn add_products<S: Simd>(
         &self,
         simd: S,
         line: usize,
-        rows: &[T],
-        x: &[T],
-        out: &mut [T],
+        products: &Products<'_>,
+        narrow: Option<Narrow<'_>>,
+        out: &mut [f64],
     ) {
-        assert!(x.len() >= self.unknowns);
-        let (values, origin) = (rows.as_chunks::<LANES>().0, self.starts[line * SLICES]);
-        let registers = LANES / lanes::<T, S>();
-        for slice in line * SLICES..(line + 1) * SLICES {
-            let (start, end) = (self.starts[slice], self.starts[slice + 1]);
-            let mut sums = [Zeroable::zeroed(); 4];
-            for (columns, values) in self.columns[start..end].iter().zip(&values[start - origin..])
-            {
-                let mut gathered = [T::default(); LANES];
-                for (value, &column) in gathered.iter_mut().zip(columns) {
-                    // SAFETY: `build` checked that columns are below `unknowns`, and `x` is that
-                    // long. A check for each entry would cost as much as the product.
-                    *value = unsafe { *x.get_unchecked(column as usize) };
-                }
-                for (at, sum) in sums[..registers].iter_mut().enumerate() {
-                    *sum = T::madd(
-                        simd,
+        // A loop over a known number of matrices unrolls.
+        match products.left.weights.len() {
+            2 => self.add_products_of(simd, line, products, 2, narrow, out),
+            3 => self.add_products_of(simd, line, products, 3, narrow, out),
+            parts => self.add_products_of(simd, line, products, parts, narrow, out),
+        }
+    }
+
+    #[inline(always)]
+    fn add_products_of<S: Simd>(
+        &self,
+        simd: S,
+        line: usize,
+        products: &Products<'_>,
+        parts: usize,
+        mut narrow: Option<Narrow<'_>>,
+        out: &mut [f64],
+    ) {
+        /// The mass matrix comes first, with weight 1.
+        #[inline(always)]
+        fn sum<S: Simd>(simd: S, values: &[[f64; LANES]], weights: &[f64]) -> [f64; LANES] {
+            let mut sum = values[0];
+            for (values, &weight) in values[1..].iter().zip(&weights[1..]) {
+                for (at, sum) in simd::doubles_mut(simd, &mut sum).iter_mut().enumerate() {
+                    *sum = simd.mul_add_e_f64s(
+                        simd.splat_f64s(weight),
                         register(simd, values, at),
-                        register(simd, &gathered, at),
                         *sum,
                     );
                 }
             }
-            for (&place, &sum) in self.places[slice].iter().zip(bytemuck::cast_slice(&sums)) {
-                out[usize::from(place)] = sum;
+            sum
+        }
+
+        let left = &products.left.weights[..parts];
+        let right = products.right.map(|right| &right.weights[..parts]);
+        let (values, out) = (self.values.as_chunks::<LANES>().0, &mut out[..LINE]);
+        let origin = self.starts[line * SLICES];
+        for slice in line * SLICES..(line + 1) * SLICES {
+            let (start, end) = (self.starts[slice], self.starts[slice + 1]);
+            let mut sums = [[0.0; LANES]; 2];
+            let entries =
+                self.columns[start..end].iter().zip(values[start * parts..].chunks_exact(parts));
+            for ((columns, values), at) in entries.zip(start - origin..) {
+                simd::prefetch(values.as_flattened(), AHEAD, parts * LANES);
+                let right = match right {
+                    Some(right) => sum(simd, values, right),
+                    None => values[0],
+                };
+                let left = sum(simd, values, left);
+                if let Some(narrow) = &mut narrow {
+                    simd::narrow(&left, narrow.unit, &mut narrow.rows[at * LANES..][..LANES]);
+                }
+                let (past, guess) =
+                    (self.gather(columns, products.past), self.gather(columns, products.guess));
+                add_product(simd, &right, &past, &mut sums[0]);
+                add_product(simd, &left, &guess, &mut sums[1]);
+            }
+            for (lane, &place) in self.places[slice].iter().enumerate() {
+                out[usize::from(place) % LINE] += sums[0][lane] - sums[1][lane];
             }
         }
+    }
+
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, simd: S, line: usize, rows: &[f32], x: &[f32], out: &mut [f32]) {
+        let (values, origin) = (rows.as_chunks::<LANES>().0, self.starts[line * SLICES]);
+        let out = &mut out[..LINE];
+        for slice in line * SLICES..(line + 1) * SLICES {
+            let (start, end) = (self.starts[slice], self.starts[slice + 1]);
+            let mut sums = [0.0; LANES];
+            for (columns, values) in self.columns[start..end].iter().zip(&values[start - origin..])
+            {
+                add_product(simd, values, &self.gather(columns, x), &mut sums);
+            }
+            for (&place, sum) in self.places[slice].iter().zip(sums) {
+                out[usize::from(place) % LINE] = sum;
+            }
+        }
+    }
+}
+
+/// `sums += a * b`, lane by lane.
+#[inline(always)]
+fn add_product<T: Real, S: Simd>(simd: S, a: &[T; LANES], b: &[T; LANES], sums: &mut [T; LANES]) {
+    for at in 0..LANES / lanes::<T, S>() {
+        let sum =
+            T::madd(simd, register(simd, a, at), register(simd, b, at), register(simd, sums, at));
+        store::<T, S, 1>(simd, [sum], &mut sums[at * lanes::<T, S>()..]);
     }
 }

@@ -5,76 +5,88 @@
 //! coefficients, and those that are a function of x plus a function of y and z, leave so few rows
 //! that the matrix costs no memory traffic. Any other matrix keeps a row for each tap.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use bytemuck::Zeroable;
 use parapod_system::Grid;
 
-use super::{Coefficients, Layout, Shape};
-use crate::simd::{Aligned, Real, Simd, lanes, register, store};
+use super::rows::Pool;
+use super::{Coefficients, Combination, Layout, Narrow, Products, Shape};
+use crate::simd::{self, Aligned, Real, Simd, in_blocks, lanes, register, store};
 use crate::sparse::Sparse;
 use crate::vector;
 
-/// Rows are the same if they differ by this share of their tap's size, which is assembly's round-off.
-const SAME: f64 = 2e-14;
+/// A line has room for a multiple of this many taps, so that its shifts fill whole registers.
+const TAP_BLOCK: usize = 4;
 
 #[derive(Clone, Copy)]
 struct Tap {
     /// Where the neighbours of the line's first point lie in a vector.
     source: u32,
-    /// The number of its row: among the shared rows, or else among the line's own.
+    /// Where its row starts: among the shared rows, or else among the line's own.
     row: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Line {
+    /// The taps of earlier lines, with and without those that only fill up.
+    slots: usize,
+    taps: usize,
 }
 
 pub struct Stencil {
     taps: Vec<Tap>,
-    /// Where each line's taps start.
-    starts: Vec<usize>,
+    /// One more than there are lines.
+    lines: Vec<Line>,
     width: usize,
-    pub shares_rows: bool,
-}
-
-/// The distinct rows found so far, each holding `width` entries of every matrix.
-struct Pool {
-    rows: Vec<f64>,
+    /// The length of a vector, within which every tap's neighbours lie.
     len: usize,
-    by_hash: HashMap<u64, u32>,
+    /// The length of the shared rows, within which every tap's row lies if lines share them.
+    shared: usize,
+    pub shares_rows: bool,
+    pub(super) parts: Vec<Coefficients<f64>>,
 }
 
-impl Pool {
-    fn row(&self, id: u32) -> &[f64] {
-        &self.rows[id as usize * self.len..][..self.len]
-    }
+/// One line of a matrix and the vector that it acts on, checked to be long enough for its taps.
+#[derive(Clone, Copy)]
+struct Operands<'a, T> {
+    taps: &'a [Tap],
+    shifts: &'a [[T; 2]],
+    rows: &'a [T],
+    x: &'a [T],
+    width: usize,
+}
 
-    fn matches(&self, id: u32, row: &[f64], sizes: &[f64]) -> bool {
-        let width = self.len / sizes.len();
-        self.row(id).chunks(width).zip(row.chunks(width)).zip(sizes).all(|((old, new), size)| {
-            old.iter().zip(new).fold(true, |same, (a, b)| same & ((a - b).abs() <= SAME * size))
-        })
-    }
-
-    /// `scales` are the same for all rows, so that equal rows get equal hashes. A value that
-    /// round-off moves across a rounding boundary merely costs a duplicate.
-    fn intern(&mut self, row: &[f64], likely: Option<u32>, sizes: &[f64], scales: &[f64]) -> u32 {
-        if let Some(id) = likely.filter(|&id| self.matches(id, row, sizes)) {
-            return id;
-        }
-        let mut hash = 0u64;
-        for (values, scale) in row.chunks(self.len / scales.len()).zip(scales) {
-            let factor = 1e8 / scale.max(f64::MIN_POSITIVE);
-            for value in values {
-                let rounded = (value * factor + 1e9 + 0.371) as u64;
-                hash = (hash.rotate_left(23) ^ rounded).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+impl<T: Real> Operands<'_, T> {
+    /// Adds the product's entries from `done` on to `sums`.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn add_to<S: Simd, const N: usize>(self, simd: S, done: usize, sums: &mut [T::Lanes<S>; N]) {
+        let len = N * lanes::<T, S>();
+        assert!(done + len <= self.width);
+        // SAFETY: `Stencil::operands` saw to it that `x` has `width` entries after each tap's
+        // source, and `rows`, unless empty, after each tap's row. Checks here would be a third of
+        // the instructions on a short line.
+        let part = |all: &[T], start: u32| unsafe {
+            std::slice::from_raw_parts(all.as_ptr().add(done).add(start as usize), len)
+        };
+        let taps = self.taps.iter().zip(self.shifts);
+        if self.rows.is_empty() {
+            for (tap, &shift) in taps {
+                let (x, factor) = (part(self.x, tap.source), T::alternate(simd, shift));
+                for (at, sum) in sums.iter_mut().enumerate() {
+                    *sum = T::madd(simd, factor, register(simd, x, at), *sum);
+                }
+            }
+        } else {
+            for (tap, &shift) in taps {
+                let (x, row) = (part(self.x, tap.source), part(self.rows, tap.row));
+                for (at, sum) in sums.iter_mut().enumerate() {
+                    let factor = T::plus(simd, T::alternate(simd, shift), register(simd, row, at));
+                    *sum = T::madd(simd, factor, register(simd, x, at), *sum);
+                }
             }
         }
-        if let Some(&id) = self.by_hash.get(&hash).filter(|&&id| self.matches(id, row, sizes)) {
-            return id;
-        }
-        let id = (self.rows.len() / self.len) as u32;
-        self.rows.extend_from_slice(row);
-        self.by_hash.insert(hash, id);
-        id
     }
 }
 
@@ -88,10 +100,7 @@ fn direction(from: usize, to: usize) -> usize {
 }
 
 impl Stencil {
-    pub(super) fn build(
-        grid: Grid,
-        matrices: &[Sparse<'_>],
-    ) -> (Layout, Shape, Vec<Coefficients<f64>>) {
+    pub(super) fn build(grid: Grid, matrices: &[Sparse<'_>]) -> (Layout, Shape) {
         let [nx, ny, _] = grid.shape;
         let layout = Layout::new(matrices[0].rows(), nx, 4, grid.periodic[0]);
         let (width, len) = (layout.width, layout.width * matrices.len());
@@ -99,9 +108,9 @@ impl Stencil {
         let scales: Vec<f64> = matrices.iter().map(|m| vector::largest(m.values)).collect();
         let places: Vec<(u32, u32)> =
             (0..layout.lines()).map(|line| ((line % ny) as u32, (line / ny) as u32)).collect();
-        let mut pool = Pool { rows: Vec::new(), len, by_hash: HashMap::new() };
+        let mut pool = Pool::new(len);
         let mut shifts = vec![Vec::new(); matrices.len()];
-        let (mut taps, mut starts) = (Vec::new(), vec![0]);
+        let (mut taps, mut lines) = (Vec::new(), vec![Line::default()]);
         let mut table = vec![0.0; 27 * len];
         let mut likely = [None; 27];
         for (line, &(y, z)) in places.iter().enumerate() {
@@ -136,10 +145,12 @@ impl Stencil {
                 taps.push(Tap { source: source as u32, row: id });
                 row.fill(0.0);
             }
-            starts.push(taps.len());
+            let slots = (shifts[0].len() / 2).next_multiple_of(TAP_BLOCK);
+            shifts.iter_mut().for_each(|shifts| shifts.resize(2 * slots, 0.0));
+            lines.push(Line { slots, taps: taps.len() });
         }
 
-        let distinct = pool.rows.len() / len;
+        let distinct = pool.count();
         let shares_rows = 4 * distinct <= taps.len();
         let ids: Vec<u32> = match shares_rows {
             true => (0..distinct as u32).collect(),
@@ -157,59 +168,109 @@ impl Stencil {
             })
             .collect();
         if !shares_rows {
-            for line in starts.windows(2) {
-                taps[line[0]..line[1]].iter_mut().zip(0..).for_each(|(tap, own)| tap.row = own);
+            for line in lines.windows(2) {
+                let own = &mut taps[line[0].taps..line[1].taps];
+                own.iter_mut().zip(0..).for_each(|(tap, own)| tap.row = own);
             }
         }
-        (layout, Shape::Stencil(Self { taps, starts, width, shares_rows }), parts)
+        let (len, shared) = (layout.lines() * layout.stride, distinct * width);
+        for tap in &mut taps {
+            tap.row = tap.row.strict_mul(width as u32);
+            assert!(tap.source as usize + width <= len);
+        }
+        (layout, Shape::Stencil(Self { taps, lines, width, len, shared, shares_rows, parts }))
     }
 
     #[inline(always)]
     pub fn owned(&self, lines: Range<usize>) -> (Range<usize>, Range<usize>) {
-        let (start, end) = (self.starts[lines.start], self.starts[lines.end]);
+        let (start, end) = (self.lines[lines.start], self.lines[lines.end]);
         let width = if self.shares_rows { 0 } else { self.width };
-        (2 * start..2 * end, width * start..width * end)
+        (2 * start.slots..2 * end.slots, width * start.taps..width * end.taps)
     }
 
     #[inline(always)]
-    pub fn apply<T: Real, S: Simd>(
+    fn operands<'a, T>(
+        &'a self,
+        line: usize,
+        (shifts, rows): (&'a [T], &'a [T]),
+        x: &'a [T],
+    ) -> Operands<'a, T> {
+        let taps = &self.taps[self.lines[line].taps..self.lines[line + 1].taps];
+        let needed = if self.shares_rows { self.shared } else { taps.len() * self.width };
+        assert!(x.len() >= self.len && (rows.is_empty() || rows.len() >= needed));
+        Operands { taps, shifts: &shifts.as_chunks().0[..taps.len()], rows, x, width: self.width }
+    }
+
+    /// One line's coefficients of a combination.
+    #[inline(always)]
+    fn line_of<'a, S: Simd>(
+        &self,
+        simd: S,
+        combination: &'a Combination,
+        (shifts, rows): &(Range<usize>, Range<usize>),
+        scratch: &'a mut Coefficients<f64>,
+    ) -> (&'a [f64], &'a [f64]) {
+        let terms = combination.weights.iter().copied().zip(&self.parts);
+        let out = &mut scratch.shifts[..shifts.len()];
+        simd::combine(simd, terms.clone().map(|(w, part)| (w, &*part.shifts)), shifts.start, out);
+        if self.shares_rows {
+            return (out, &combination.shared);
+        }
+        let own = &mut scratch.rows[..rows.len()];
+        simd::combine(simd, terms.map(|(w, part)| (w, &*part.rows)), rows.start, own);
+        (out, own)
+    }
+
+    #[inline(always)]
+    pub(super) fn add_products<S: Simd>(
         &self,
         simd: S,
         line: usize,
-        (shifts, rows): (&[T], &[T]),
-        x: &[T],
-        out: &mut [T],
+        products: &Products<'_>,
+        (scratch, narrow): (&mut [Coefficients<f64>; 2], Option<Narrow<'_>>),
+        out: &mut [f64],
     ) {
-        let taps = &self.taps[self.starts[line]..self.starts[line + 1]];
-        let taps = taps.iter().zip(shifts.as_chunks::<2>().0);
-        let mut done = 0;
-        macro_rules! blocks_of {
-            ($($count:literal),*) => {$(
-                let len = $count * lanes::<T, S>();
-                while done + len <= self.width {
-                    let mut sums = [Zeroable::zeroed(); $count];
-                    if rows.is_empty() {
-                        for (tap, &shift) in taps.clone() {
-                            let x = &x[tap.source as usize + done..][..len];
-                            for (at, sum) in sums.iter_mut().enumerate() {
-                                *sum = T::madd(simd, T::alternate(simd, shift), register(simd, x, at), *sum);
-                            }
-                        }
-                    } else {
-                        for (tap, &shift) in taps.clone() {
-                            let x = &x[tap.source as usize + done..][..len];
-                            let row = &rows[tap.row as usize * self.width + done..][..len];
-                            for (at, sum) in sums.iter_mut().enumerate() {
-                                let factor = T::plus(simd, T::alternate(simd, shift), register(simd, row, at));
-                                *sum = T::madd(simd, factor, register(simd, x, at), *sum);
-                            }
-                        }
-                    }
-                    store::<T, S, $count>(simd, sums, &mut out[done..]);
-                    done += len;
-                }
-            )*};
+        let (owned, mass, [first, second]) = (self.owned(line..line + 1), &self.parts[0], scratch);
+        let left = self.line_of(simd, products.left, &owned, first);
+        if let Some(narrow) = narrow {
+            simd::narrow(left.0, narrow.unit, narrow.shifts);
+            simd::narrow(left.1, narrow.unit, narrow.rows);
         }
-        blocks_of!(8, 4, 2, 1);
+        let right = match products.right {
+            Some(right) => self.line_of(simd, right, &owned, second),
+            None if self.shares_rows || mass.rows.is_empty() => {
+                (&mass.shifts[owned.0], &*mass.rows)
+            }
+            None => (&mass.shifts[owned.0], &mass.rows[owned.1]),
+        };
+        let left = self.operands(line, left, products.guess);
+        let right = self.operands(line, right, products.past);
+        in_blocks!(f64, S, self.width, |done, N| {
+            let (mut sums, given) =
+                ([simd.splat_f64s(0.0); N], &out[done..][..N * lanes::<f64, S>()]);
+            left.add_to(simd, done, &mut sums);
+            for (at, sum) in sums.iter_mut().enumerate() {
+                *sum = simd.sub_f64s(register(simd, given, at), *sum);
+            }
+            right.add_to(simd, done, &mut sums);
+            store::<f64, S, N>(simd, sums, &mut out[done..]);
+        });
+    }
+
+    #[inline(always)]
+    pub fn apply<S: Simd>(
+        &self,
+        simd: S,
+        line: usize,
+        matrix: (&[f32], &[f32]),
+        x: &[f32],
+        out: &mut [f32],
+    ) {
+        let operands = self.operands(line, matrix, x);
+        in_blocks!(f32, S, self.width, |done, N| {
+            let mut sums = [Zeroable::zeroed(); N];
+            operands.add_to(simd, done, &mut sums);
+            store::<f32, S, N>(simd, sums, &mut out[done..]);
+        });
     }
 }
