@@ -65,6 +65,7 @@ pub struct Task {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Seconds {
     /// Assembly, which a process pays once for a job, inside the first task that needs it.
+    /// Later tasks that need it report the moment that they take to find it, and others zero.
     pub setup: f64,
     /// The fine propagator.
     pub fine: f64,

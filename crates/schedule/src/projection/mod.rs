@@ -77,6 +77,8 @@ struct Step {
     /// The computing phases on one worker's threads.
     phases: Seconds,
     overhead: f64,
+    /// Whether it works on a mesh. A process that runs no such task assembles nothing.
+    needs_setup: bool,
     readers: Vec<usize>,
 }
 
@@ -127,6 +129,7 @@ impl Projection {
                 outputs,
                 phases: computing(record) * slowdown,
                 overhead: unattributed(record),
+                needs_setup: record.seconds.setup > 0.0,
                 readers: Vec::new(),
             });
         }

@@ -64,8 +64,8 @@ pub(super) fn replay(run: &Projection, workers: usize) -> Point {
                 let moved = moved.filter(|&&object| cached.insert((process, object)));
                 let bytes: u64 = moved.map(|&object| run.bytes[object]).sum();
                 let transfer = bytes as f64 / run.network.bandwidth;
-                let setup =
-                    if std::mem::replace(&mut set_up[process], true) { 0.0 } else { run.setup };
+                let first = step.needs_setup && !std::mem::replace(&mut set_up[process], true);
+                let setup = if first { run.setup } else { 0.0 };
                 let seconds = Seconds { setup, transfer, ..step.phases };
                 let overhead = step.overhead + run.network.latency;
                 turns[id] = Turn { seconds, overhead, after: last };

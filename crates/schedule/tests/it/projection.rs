@@ -80,8 +80,8 @@ fn each_process_pays_set_up_and_transfers_once() {
         [task("a", &[]), task("b", &["a", "a"]), task("c", &["a"]), sweep("d", &["b", "c"])];
     let scheduler = record(Script::single(tasks, &[]), 1, |task| match &*task.name {
         "a" => (Seconds { setup: 3.0, transfer: 50.0, ..fine(10.0) }, 1, GB),
-        "d" => (Seconds { coarse: 5.0, ..Seconds::default() }, 1, 0),
-        _ => (fine(10.0), 1, GB),
+        "d" => (Seconds { setup: 0.25, coarse: 5.0, ..Seconds::default() }, 1, 0),
+        _ => (Seconds { setup: 0.25, ..fine(10.0) }, 1, GB),
     });
     let projection = Projection::new(&scheduler.history(), Network::default()).unwrap();
     assert_eq!(projection.baseline(), Baseline { seconds: 33.0, source: Source::FirstPass });
@@ -95,6 +95,16 @@ fn each_process_pays_set_up_and_transfers_once() {
     let slow =
         Projection::new(&scheduler.history(), Network { bandwidth: 1e8, latency: 0.5 }).unwrap();
     assert_eq!(slow.on(1).seconds, 6.0 + 30.0 + 5.0 + 50.0 + 2.0);
+}
+
+#[test]
+fn a_process_that_touches_no_mesh_pays_no_set_up() {
+    let plan = Script::single([task("a", &[]), sweep("b", &["a"])], &[]);
+    let projection = project(plan, |task| match &*task.name {
+        "a" => (Seconds { setup: 3.0, ..fine(10.0) }, 1, 0),
+        _ => (Seconds { coarse: 5.0, ..Seconds::default() }, 1, 0),
+    });
+    assert_eq!(projection.on(1).seconds, 18.0);
 }
 
 #[test]
