@@ -19,7 +19,11 @@ const SECONDS_FOR_A_TASK: f64 = 1e-3;
 
 struct Costs {
     method: Method,
+    /// Why this method, as a clause.
+    why: &'static str,
     unknowns: f64,
+    /// The share of the unknowns that the next coarser mesh has.
+    coarser: f64,
     steps: usize,
     /// Of the whole sequential solve.
     sequential: f64,
@@ -42,6 +46,11 @@ impl Costs {
                 let transition = 100.0 * modes(300.0).powi(3) * SECONDS_FOR_A_FLOP;
                 (transition + merge / 8.0, merge * (1.0 + (count as f64).ln() / 2.0))
             }
+            // Two solves of 50 long steps, each of which takes about twice the Newton iterations.
+            Method::CoarseMesh => {
+                let solves = 200.0 * self.coarser * self.sequential / self.steps as f64;
+                (0.0, count as f64 * (solves + SECONDS_FOR_A_TASK))
+            }
             _ => {
                 let window = 20.0 * self.unknowns * modes(80.0).powi(2) * SECONDS_FOR_A_FLOP;
                 let sweep = (2e4 * self.unknowns + 5e3 * modes(60.0).powi(3)) * SECONDS_FOR_A_FLOP;
@@ -59,12 +68,16 @@ impl Costs {
 pub fn pick(problem: &Problem, meshes: &Discretisation, settings: &Settings) -> (Method, String) {
     let size = meshes.size(0);
     let applies = |method| obstacle(method, meshes).is_none();
-    let (method, digits_in_a_pass, why) = if applies(Method::Multilevel) {
-        (Method::Multilevel, 2.0, "the problem is linear and has a coarser mesh")
+    // With the digits that each gains in a pass.
+    let candidates: &[_] = if applies(Method::Multilevel) {
+        &[(Method::Multilevel, 2.0, "the problem is linear and has a coarser mesh")]
     } else if applies(Method::Pooled) {
-        (Method::Pooled, 1.2, "the problem is linear and has no coarser mesh")
+        &[(Method::Pooled, 1.2, "the problem is linear and has no coarser mesh")]
     } else {
-        (Method::Adaptive, 0.6, "the problem is nonlinear")
+        &[
+            (Method::Adaptive, 0.5, "the problem is nonlinear"),
+            (Method::CoarseMesh, 1.5, "the problem is nonlinear and has a coarser mesh"),
+        ]
     };
     let step = match (meshes.is_nonlinear(), size.is_box) {
         (true, _) => 1e-6,
@@ -73,28 +86,37 @@ pub fn pick(problem: &Problem, meshes: &Discretisation, settings: &Settings) -> 
     };
     let observes = !meshes.observed_names().is_empty() || !problem.output.steps.is_empty();
     let digits = -problem.parareal.tolerance.unwrap_or(1e-6).log10();
-    let costs = Costs {
+    let has_start =
+        |method: Method| problem.parareal.warmup != Some(0.0) || !method.has_warmup_basis();
+    let usable = candidates.iter().filter(|(method, ..)| applies(*method) && has_start(*method));
+    let costs = usable.map(|&(method, digits_in_a_pass, why)| Costs {
         method,
+        why,
         unknowns: size.unknowns as f64,
+        coarser: 0.5f64.powi(size.dimension as i32),
         steps: problem.time.steps,
         sequential: (step * size.unknowns as f64 + 2e-6) * problem.time.steps as f64,
         passes: (digits / digits_in_a_pass).ceil() + 1.0 + f64::from(observes),
         subintervals: problem.parareal.subintervals,
         one_machine: settings.one_machine,
+    });
+    let costs: Vec<Costs> = costs.collect();
+    let best = |workers| {
+        let gaining = costs.iter().filter(|costs| costs.speedup(workers) >= WORTHWHILE);
+        gaining.max_by(|a, b| a.speedup(workers).total_cmp(&b.speedup(workers)))
     };
 
-    let (workers, name) = (settings.workers.max(1), method.name());
+    let workers = settings.workers.max(1);
     let have = if workers == 1 { "1 worker".into() } else { format!("{workers} workers") };
-    let can_start = problem.parareal.warmup != Some(0.0) || !method.has_warmup_basis();
-    if can_start && costs.speedup(workers) >= WORTHWHILE {
-        return (method, format!("`auto` chose `{name}`: {why}, and {have} should gain from it."));
+    if let Some(Costs { method, why, .. }) = best(workers) {
+        let name = method.name();
+        return (*method, format!("`auto` chose `{name}`: {why}, and {have} should gain from it."));
     }
-    let reason = match (workers + 1..=MOST_WORKERS).find(|&more| costs.speedup(more) >= WORTHWHILE)
-    {
-        _ if !can_start => format!("{why}, and `{name}` needs a warm-up"),
-        Some(enough) => format!(
-            "about {} passes of `{name}` would be no faster on {have}; it should pay from about {enough} workers",
-            costs.passes
+    let reason = match (workers + 1..=MOST_WORKERS).find_map(|more| Some((more, best(more)?))) {
+        _ if costs.is_empty() => "the problem is nonlinear, and `adaptive` needs a warm-up".into(),
+        Some((enough, Costs { method, passes, .. })) => format!(
+            "about {passes} passes of `{}` would be no faster on {have}; it should pay from about {enough} workers",
+            method.name()
         ),
         None => {
             "this run is too short, or has too few subintervals, for any number of workers to gain"

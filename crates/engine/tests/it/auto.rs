@@ -26,7 +26,10 @@ fn few_workers_run_sequentially_and_learn_how_many_would_pay() {
 #[test]
 fn many_workers_get_the_method_that_fits_the_problem() {
     assert_eq!(pick("kolmogorov", LARGE, 200).0, "multilevel");
-    assert_eq!(pick("fisher-kpp", "mesh.cells=256; time.step=2e-4", 32).0, "adaptive");
+    let front = "mesh.cells=256; time.step=2e-5";
+    assert_eq!(pick("fisher-kpp", front, 32).0, "coarse-mesh");
+    let no_coarser_mesh = "equation.source=-u^3; mesh.refine=0; time.step=1e-4";
+    assert_eq!(pick("cooled-part", no_coarser_mesh, 200).0, "adaptive");
     assert_eq!(pick("matrix-system", "time.step=1e-6; parareal.subintervals=100", 100).0, "pooled");
 }
 
