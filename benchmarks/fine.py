@@ -37,7 +37,8 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=64)
     parser.add_argument("--flows", nargs="+", choices=FLOWS, default=list(FLOWS))
     parser.add_argument("--eps", nargs="+", type=float, default=[0.1, 0.01])
-    parser.add_argument("--steps", type=int, default=500, help="as many are skipped first")
+    parser.add_argument("--skip", type=int, default=500, help="steps before those that are timed")
+    parser.add_argument("--steps", type=int, default=500)
     options = parser.parse_args()
     heading(
         *("flow", "eps", "PETSc ns (error)", "its solver, states in its guess", "ours ns (error)"),
@@ -50,7 +51,7 @@ def main() -> None:
             problem = example(name)
             if flow == "unstructured":
                 problem = on_mesh_file(problem, settings.pop("mesh.cells"), Path(folder))
-            ours = measure("solve", problem, settings, (options.steps,) * 2, folder)
+            ours = measure("solve", problem, settings, (options.skip, options.steps), folder)
             rival = petsc(folder, ours)
         equal, default = ours["result"]["equal"], ours["result"]["default"]
         times = [f"{each['ns']:.1f} ({each['error']:.0e})" for each in (rival, equal, default)]

@@ -1,15 +1,17 @@
 """Takes exported implicit Euler steps with PETSc at its best, and prints JSON.
 
-Arguments: the export folder, the step, the target error and, to skip the search, a solver and an
-extrapolation order. It runs under the Python that has petsc4py.
+Arguments: the export folder, the step and the target error. It runs under the Python that has
+petsc4py.
 """
 
 import json
 import sys
 import time
 from collections import deque
+from functools import cache
 from math import comb
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -27,8 +29,10 @@ SOLVERS = [
 ]
 ORDERS = [3, 4, 5, 6]
 TOLERANCES = [1e-8, 3e-9, 1e-9, 3e-10, 1e-10, 3e-11, 1e-11]
-# The search times the second half of this many steps, when the extrapolation has settled.
-SEARCH_STEPS = 20
+# The search times a few steps after those in which the extrapolation settles.
+SETTLING, SEARCH_STEPS = 16, 7
+# As for parapod, steps are timed twice and each counts with its shorter time.
+REPEATS = 2
 # Steps between factorisations: an older one preconditions as well, and costs nothing.
 REFACTOR = 50
 
@@ -58,19 +62,22 @@ class Steps:
         csr = (self.gram.indptr, self.gram.indices, values)
         return PETSc.Mat().createAIJ(self.gram.shape, csr=csr)
 
-    def run(self, solver: str, order: int, tolerance: float, count: int) -> tuple[list[float], Any]:
-        """The time of each step, and the final state."""
-        matrix = self.matrix(self.gram.data + self.step * self.weights[0] @ self.operators)
+    def run(
+        self, solver: str, order: int, tolerance: float, count: int, settled: Any = None
+    ) -> tuple[list[float], Any]:
+        """The time of each step and the last states, newest first; from `settled` ones if given."""
+        first = SETTLING if settled else 0
+        matrix = self.matrix(self.gram.data + self.step * self.weights[first] @ self.operators)
         ksp = PETSc.KSP().create()
         ksp.setType(solver.split("+")[0])
         ksp.getPC().setType(solver.split("+")[1])
         ksp.setInitialGuessNonzero(True)
         ksp.setOperators(matrix)
-        states = deque([self.vector(self.start)])
+        states = deque(map(self.vector, settled[:order] if settled else [self.start]))
         right, state, times = states[0].duplicate(), states[0].duplicate(), []
-        for at in range(count):
+        for at in range(first, first + count):
             started = time.perf_counter()
-            for q, term in self.varying if at else []:
+            for q, term in self.varying if at > first else []:
                 change = self.step * (self.weights[at, q] - self.weights[at - 1, q])
                 matrix.axpy(change, term, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             self.mass.mult(states[0], right)
@@ -78,14 +85,14 @@ class Steps:
             known = len(states)
             state.set(0)
             state.maxpy([(-1) ** j * comb(known, j + 1) for j in range(known)], list(states))
-            ksp.getPC().setReusePreconditioner(at % REFACTOR != 0)
+            ksp.getPC().setReusePreconditioner((at - first) % REFACTOR != 0)
             # A relative tolerance would cost one more preconditioning, of the right-hand side.
             ksp.setTolerances(rtol=0, atol=tolerance * states[0].norm(), max_it=200)
             ksp.solve(right, state)
             states.appendleft(state)
             state = states.pop() if len(states) > order else state.duplicate()
             times.append(time.perf_counter() - started)
-        return times, states[0].getArray().copy()
+        return times, [state.getArray().copy() for state in states]
 
     def error(self, state: Any) -> float:
         miss, exact = state - self.reference, self.reference
@@ -95,8 +102,12 @@ class Steps:
 def search(steps: Steps) -> tuple[str, int]:
     """The fastest solver at a middling order, and then its fastest order."""
 
+    # Every candidate goes on from the same settled states.
+    settled = steps.run("gmres+jacobi", max(ORDERS), 1e-9, SETTLING)[1]
+
+    @cache
     def cost(solver: str, order: int) -> float:
-        return sum(steps.run(solver, order, 1e-9, SEARCH_STEPS)[0][SEARCH_STEPS // 2 :])
+        return median(steps.run(solver, order, 1e-9, SEARCH_STEPS, settled)[0])
 
     solver = min(SOLVERS, key=lambda solver: cost(solver, 5))
     return solver, min(ORDERS, key=lambda order: cost(solver, order))
@@ -105,11 +116,13 @@ def search(steps: Steps) -> tuple[str, int]:
 def main() -> None:
     """Finds the loosest tolerance that reaches the target, and prints that run."""
     steps, target = Steps(Path(sys.argv[1]), float(sys.argv[2])), float(sys.argv[3])
-    solver, order = (sys.argv[4], int(sys.argv[5])) if len(sys.argv) > 4 else search(steps)
+    (solver, order), count = search(steps), len(steps.weights)
     for tolerance in TOLERANCES:
-        times, state = steps.run(solver, order, tolerance, len(steps.weights))
+        times, (state, *_) = steps.run(solver, order, tolerance, count)
         if steps.error(state) <= target:
             break
+    for _ in range(1, REPEATS):
+        times = list(map(min, times, steps.run(solver, order, tolerance, count)[0]))
     result = {
         "solver": solver,
         "order": order,

@@ -1,6 +1,6 @@
 //! Times the fine solver and the POD for the scripts in `benchmarks/`, and prints JSON.
 //!
-//! `measure solve|pod|setup PROBLEM THREADS WARMUP_STEPS STEPS EXPORT_DIR|- [KEY=VALUE]...`
+//! `measure solve|time|pod|setup PROBLEM THREADS WARMUP_STEPS STEPS EXPORT_DIR|- [KEY=VALUE]...`
 //!
 //! It first takes the warm-up steps, and then works on the steps that follow. What another program
 //! needs to do the same work is exported as raw little-endian arrays.
@@ -18,6 +18,8 @@ use serde_json::{Value, json};
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
+/// Steps are timed this often, and each counts with its shortest time.
+const REPEATS: usize = 2;
 /// The error at the end of the steps at which solvers are compared.
 const TARGET: f64 = 1e-8;
 
@@ -63,39 +65,52 @@ impl Bench<'_> {
         self.write(name, family.parts().flatten().copied())
     }
 
-    fn advance(&self, relative: f64) -> Result<(Vec<f64>, Counts)> {
+    /// The end of the steps and their work. Lowers each of `times` to its step's.
+    fn advance(&self, relative: f64, times: &mut [f64]) -> Result<(Vec<f64>, Counts)> {
         let accuracy = Accuracy { relative, absolute: 0.0 };
         let mut march = self.integrator.start(&self.start, self.steps.start, true, accuracy);
-        self.steps.clone().try_for_each(|step| march.step(step + 1))?;
+        for (at, step) in self.steps.clone().enumerate() {
+            let (result, seconds) = timed(|| march.step(step + 1));
+            result?;
+            times.get_mut(at).into_iter().for_each(|time| *time = time.min(seconds));
+        }
         let mut end = self.start.clone();
         march.read(&mut end);
         Ok((end, march.counts()))
     }
 
+    /// Times the steps, unless the `error` of their end is above `target`.
+    fn time(
+        &self,
+        tolerance: f64,
+        error: impl Fn(&[f64]) -> f64,
+        target: f64,
+    ) -> Result<Option<Value>> {
+        let mut times = vec![f64::INFINITY; self.steps.len()];
+        let (end, counts) = self.advance(tolerance, &mut times)?;
+        let error = error(&end);
+        if error > target {
+            return Ok(None);
+        }
+        (1..REPEATS).try_for_each(|_| self.advance(tolerance, &mut times).map(drop))?;
+        let (seconds, work) = (times.iter().sum::<f64>(), (end.len() * times.len()) as f64);
+        Ok(Some(json!({
+            "tolerance": tolerance, "error": error, "seconds": seconds, "ns": 1e9 * seconds / work,
+            "sweeps": counts.sweeps as f64 / times.len() as f64,
+            "bytes": counts.bytes as f64 / work, "robust_steps": counts.robust_steps,
+        })))
+    }
+
     fn solve(&self) -> Result<Value> {
         let system = self.integrator.system();
-        let (mass, reference) = (Sparse::from(&system.mass), self.advance(1e-14)?.0);
-        let run = |tolerance: f64| -> Result<(f64, Value)> {
-            let (result, seconds) = timed(|| self.advance(tolerance));
-            let (end, counts) = result?;
-            let error = mass.norm(&vector::difference(&end, &reference)) / mass.norm(&reference);
-            let work = (system.unknowns() * self.steps.len()) as f64;
-            let figures = json!({
-                "tolerance": tolerance, "error": error, "seconds": seconds, "ns": 1e9 * seconds / work,
-                "sweeps": counts.sweeps as f64 / self.steps.len() as f64,
-                "bytes": counts.bytes as f64 / work, "robust_steps": counts.robust_steps,
-            });
-            Ok((error, figures))
-        };
-        let default = run(self.job.config().step_tolerance())?.1;
-        let mut equal = Value::Null;
-        for tolerance in [1e-8, 3e-9, 1e-9, 3e-10, 1e-10, 1e-11] {
-            let error;
-            (error, equal) = run(tolerance)?;
-            if error <= TARGET {
-                break;
-            }
-        }
+        let (mass, reference) = (Sparse::from(&system.mass), self.advance(1e-14, &mut [])?.0);
+        let error =
+            |end: &[f64]| mass.norm(&vector::difference(end, &reference)) / mass.norm(&reference);
+        let default = self.time(self.job.config().step_tolerance(), error, TARGET)?;
+        let ladder = [1e-8, 3e-9, 1e-9, 3e-10, 1e-10, 3e-11, 1e-11].into_iter();
+        let mut reached =
+            ladder.filter_map(|tolerance| self.time(tolerance, error, TARGET).transpose());
+        let equal = reached.next().ok_or("no tolerance reaches the target")??;
         self.write_mass()?;
         self.write_family("operator", &system.operator)?;
         self.write_family("load", &system.load)?;
@@ -168,9 +183,10 @@ fn main() -> Result<()> {
         let (step, tolerance) = (config.clock.step(), config.step_tolerance());
         let export = (export != "-").then(|| Path::new(export));
         let mut bench = Bench { job, integrator, start, steps: 0..warmup, export };
-        (bench.start, bench.steps) = (bench.advance(tolerance)?.0, warmup..warmup + steps);
+        (bench.start, bench.steps) = (bench.advance(tolerance, &mut [])?.0, warmup..warmup + steps);
         let result = match what.as_str() {
             "solve" => bench.solve()?,
+            "time" => bench.time(tolerance, |_| 0.0, TARGET)?.into(),
             "pod" => bench.pod()?,
             _ => Value::Null,
         };

@@ -16,9 +16,8 @@ use std::time::{Duration, Instant};
 
 use clap::{Args, Parser};
 use parapod_api::layout::JobInput;
-use parapod_api::v1::jobs_client::JobsClient;
-
 use parapod_api::v1::WatchJobRequest;
+use parapod_api::v1::jobs_client::JobsClient;
 use parapod_api::{CancellationToken, Loaded, Loader, Peer, Token};
 use parapod_coordinator::Coordinator;
 use parapod_engine::Job;
@@ -26,13 +25,17 @@ use parapod_problem::Bundle;
 use parapod_schedule::local::{self, Folder, Limits};
 use parapod_schedule::projection::{Network, Projection};
 use parapod_schedule::{
-    Array, Control, Data, Executor, Failure, Key, Object, Record, Scheduler, Seconds, Task, TaskIo,
+    Array, Control, Data, Entry, Executor, Failure, Key, Object, Record, Role, Scheduler, Seconds,
+    Task, TaskIo,
 };
 use parapod_store::Store;
 use parapod_worker::Worker;
 use serde_json::{Value, json};
+use tokio::runtime::{Builder, Handle};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
+
+const COORDINATOR: &str = "coordinator";
 
 /// Times a recorded run on test-only workers. The problem should name its method and subintervals,
 /// so that it is planned alike for any number of workers.
@@ -60,6 +63,8 @@ struct Arguments {
 
 struct Recording {
     records: HashMap<String, Record>,
+    /// How many of them are the method's own.
+    tasks: usize,
     /// The objects of the result, from which the coordinator writes a true result folder.
     kept: HashMap<Key, Arc<Object>>,
     setup: f64,
@@ -89,7 +94,9 @@ impl Executor for Player {
             wait(3600.0, control)?;
             return Err(Failure::Failed("the local run has no such task".to_owned()));
         };
-        set_up.call_once(|| std::thread::sleep(Duration::from_secs_f64(recording.setup)));
+        if record.seconds.setup > 0.0 {
+            set_up.call_once(|| std::thread::sleep(Duration::from_secs_f64(recording.setup)));
+        }
         for index in 0..task.inputs.len() {
             io.input(index)?;
         }
@@ -138,8 +145,11 @@ fn record(arguments: &Arguments, bundle: &Bundle) -> Outcome<(Recording, Project
         finished: record.finished * arguments.stretch,
         ..record.clone()
     };
-    let mut records: Vec<_> =
-        run.scheduler().history().iter().map(|e| stretched(e.record)).collect();
+    let history = run.scheduler().history();
+    let mut records: Vec<_> = history.iter().map(|entry| stretched(entry.record)).collect();
+    // The replayed job is submitted without verification, whether the local run had it or not.
+    let own = |entry: &&Entry| !matches!(entry.task.role, Role::Reference | Role::Compare);
+    let tasks = history.iter().filter(own).count();
     records.sort_by(|a, b| a.finished.total_cmp(&b.finished));
     let scheduler = Scheduler::restore(job.plan(), records.clone());
     let projection = Projection::new(&scheduler.history(), Network::default());
@@ -150,7 +160,10 @@ fn record(arguments: &Arguments, bundle: &Bundle) -> Outcome<(Recording, Project
     }
     let setup = records.iter().map(|record| record.seconds.setup).fold(0.0, f64::max);
     let records = records.into_iter().map(|record| (record.task.clone(), record)).collect();
-    Ok((Recording { records, kept, setup }, projection.ok_or("the run has nothing to project")?))
+    Ok((
+        Recording { records, tasks, kept, setup },
+        projection.ok_or("the run has nothing to project")?,
+    ))
 }
 
 fn options<Options: Args>(flags: &[String]) -> Outcome<Options> {
@@ -159,8 +172,23 @@ fn options<Options: Args>(flags: &[String]) -> Outcome<Options> {
     Ok(Options::from_arg_matches(&command.try_get_matches_from(flags)?)?)
 }
 
-/// The seconds from the job's first task to its last.
-async fn replay(arguments: &Arguments, bundle: &Bundle, recording: Recording) -> Outcome<f64> {
+/// The processor time of the coordinator's threads so far, where Linux tells it.
+fn coordinator_seconds() -> Option<f64> {
+    let seconds = |thread: std::fs::DirEntry| {
+        let read = |name| std::fs::read_to_string(thread.path().join(name)).ok();
+        read("comm").filter(|name| name.trim() == COORDINATOR)?;
+        Some(1e-9 * read("schedstat")?.split(' ').next()?.parse::<f64>().ok()?)
+    };
+    Some(std::fs::read_dir("/proc/self/task").ok()?.flatten().filter_map(seconds).sum())
+}
+
+/// The seconds from the job's first task to its last, and the coordinator's processor time.
+async fn replay(
+    arguments: &Arguments,
+    bundle: &Bundle,
+    recording: Recording,
+    own_threads: &Handle,
+) -> Outcome<(f64, Option<f64>)> {
     let (dir, recording) = (tempfile::tempdir()?, Arc::new(recording));
     let player = || Arc::new(Player(recording.clone(), Arc::new(Once::new())));
     let stop = CancellationToken::new();
@@ -175,9 +203,10 @@ async fn replay(arguments: &Arguments, bundle: &Bundle, recording: Recording) ->
         flags.push(format!("--workers=http://{}", worker.address()?));
         tokio::spawn(worker.serve(player(), stop.clone()));
     }
-    let coordinator = Coordinator::bind(options(&flags)?).await?.with_loader(player());
+    let coordinator = own_threads.spawn(Coordinator::bind(options(&flags)?)).await??;
+    let coordinator = coordinator.with_loader(player());
     let url = format!("http://{}", coordinator.address()?);
-    tokio::spawn(coordinator.serve(stop));
+    own_threads.spawn(coordinator.serve(stop));
     // Time for the workers to be attached.
     tokio::time::sleep(Duration::from_secs(3)).await;
 
@@ -185,9 +214,14 @@ async fn replay(arguments: &Arguments, bundle: &Bundle, recording: Recording) ->
     let parts = parapod_api::submission(bundle, String::new(), false);
     let id = jobs.submit_job(futures::stream::iter(parts)).await?.into_inner().id;
     let mut updates = jobs.watch_job(WatchJobRequest { id }).await?.into_inner();
+    let (idle, mut busy, mut seconds) = (coordinator_seconds(), None, 0.0);
     while let Some(job) = updates.message().await? {
+        // The job's clock stands still while the results are written.
+        if let Some(progress) = job.progress.as_ref().filter(|now| now.seconds > seconds) {
+            (seconds, busy) = (progress.seconds, coordinator_seconds());
+        }
         if job.state().has_results() {
-            return Ok(job.progress.unwrap_or_default().seconds);
+            return Ok((seconds, busy.zip(idle).map(|(busy, idle)| busy - idle)));
         } else if job.state().is_final() {
             return Err(job.message.into());
         }
@@ -202,15 +236,17 @@ fn main() -> Outcome<()> {
     }
     let bundle = Bundle::load(&arguments.file, &arguments.set)?;
     let (recording, projection) = record(&arguments, &bundle)?;
-    let (tasks, projected) = (recording.records.len(), projection.on(arguments.workers).seconds);
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let (tasks, projected) = (recording.tasks, projection.on(arguments.workers).seconds);
+    let mut runtime = Builder::new_multi_thread();
     let runtime = runtime.max_blocking_threads(512 + 4 * arguments.workers).enable_all().build()?;
-    let measured = runtime.block_on(replay(&arguments, &bundle, recording))?;
+    let own = Builder::new_multi_thread().thread_name(COORDINATOR).enable_all().build()?;
+    let (measured, busy) =
+        runtime.block_on(replay(&arguments, &bundle, recording, own.handle()))?;
     let result = json!({
         "workers": arguments.workers,
         "tasks": tasks,
         "stretch": arguments.stretch,
-        "seconds": { "projected": projected, "measured": measured },
+        "seconds": { "projected": projected, "measured": measured, "coordinator": busy },
         "ratio": measured / projected,
     });
     println!("{result:#}");
