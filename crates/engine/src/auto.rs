@@ -30,7 +30,8 @@ struct Costs {
     /// To gain the tolerance's digits.
     passes: f64,
     subintervals: Option<usize>,
-    one_machine: bool,
+    /// The cores that a sequential solve could use.
+    cores: usize,
 }
 
 impl Costs {
@@ -58,8 +59,8 @@ impl Costs {
             }
         };
         // Threads inside a step are limited by memory bandwidth, and by the work that each gets.
-        let threads = (workers as f64).powf(0.7).min(self.unknowns / 16_384.0).max(1.0);
-        let rival = if self.one_machine { self.sequential / threads } else { self.sequential };
+        let threads = (self.cores as f64).powf(0.7).min(self.unknowns / 16_384.0).max(1.0);
+        let rival = self.sequential / threads;
         rival / (self.passes.min(count as f64) * (rounds * (fine + shared) + serial))
     }
 }
@@ -98,7 +99,7 @@ pub fn pick(problem: &Problem, meshes: &Discretisation, settings: &Settings) -> 
         sequential: (step * size.unknowns as f64 + 2e-6) * problem.time.steps as f64,
         passes: (digits / digits_in_a_pass).ceil() + 1.0 + f64::from(observes),
         subintervals: problem.parareal.subintervals,
-        one_machine: settings.one_machine,
+        cores: if settings.one_machine { settings.workers.max(1) } else { 1 },
     });
     let costs: Vec<Costs> = costs.collect();
     let best = |workers| {
@@ -115,8 +116,9 @@ pub fn pick(problem: &Problem, meshes: &Discretisation, settings: &Settings) -> 
     let reason = match (workers + 1..=MOST_WORKERS).find_map(|more| Some((more, best(more)?))) {
         _ if costs.is_empty() => "the problem is nonlinear, and `adaptive` needs a warm-up".into(),
         Some((enough, Costs { method, passes, .. })) => format!(
-            "about {passes} passes of `{}` would be no faster on {have}; it should pay from about {enough} workers",
-            method.name()
+            "about {passes} passes of `{}` would be no faster on {have}; it should pay from about {enough} workers{}",
+            method.name(),
+            if settings.one_machine { " in a cluster" } else { "" }
         ),
         None => {
             "this run is too short, or has too few subintervals, for any number of workers to gain"

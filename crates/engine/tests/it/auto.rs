@@ -13,14 +13,29 @@ fn pick(name: &str, settings: &str, workers: usize) -> (String, String) {
     (job.method().into(), job.notes().join(" "))
 }
 
+fn suggested(notes: &str) -> usize {
+    notes.split("from about ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap()
+}
+
 #[test]
 fn few_workers_run_sequentially_and_learn_how_many_would_pay() {
     let (method, notes) = pick("kolmogorov", LARGE, 2);
     assert_eq!(method, "sequential");
-    let enough =
-        notes.split("from about ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    let enough = suggested(&notes);
     assert_eq!(pick("kolmogorov", LARGE, enough).0, "multilevel");
     assert_eq!(pick("kolmogorov", LARGE, enough - 1).0, "sequential");
+}
+
+#[test]
+fn a_laptop_learns_what_cluster_would_beat_it() {
+    let enough = |one_machine| -> usize {
+        let settings = Settings { workers: 2, one_machine, ..Settings::default() };
+        let notes = Job::new(example("kolmogorov", LARGE), settings).unwrap().notes().join(" ");
+        assert_eq!(notes.contains("in a cluster"), one_machine, "{notes}");
+        suggested(&notes)
+    };
+    // Its sequential solve has two threads, and so is at most twice as hard to beat.
+    assert!((enough(false) + 1..=2 * enough(false)).contains(&enough(true)));
 }
 
 #[test]
@@ -28,7 +43,8 @@ fn many_workers_get_the_method_that_fits_the_problem() {
     assert_eq!(pick("kolmogorov", LARGE, 200).0, "multilevel");
     let front = "mesh.cells=256; time.step=2e-5";
     assert_eq!(pick("fisher-kpp", front, 32).0, "coarse-mesh");
-    let no_coarser_mesh = "equation.source=-u^3; mesh.refine=0; time.step=1e-4";
+    let no_coarser_mesh =
+        "equation.source=-u^3; mesh.refine=0; time.step=1e-5; parareal.subintervals=200";
     assert_eq!(pick("cooled-part", no_coarser_mesh, 200).0, "adaptive");
     assert_eq!(pick("matrix-system", "time.step=1e-6; parareal.subintervals=100", 100).0, "pooled");
 }
