@@ -106,7 +106,8 @@ fn objects_and_records_are_damaged(backend: &Backend) {
         cluster.workers[0].kill();
         for (index, key) in cluster.keys("work", "objects").iter().enumerate() {
             match index % 4 {
-                0 => cluster.remove(key),
+                // Whatever is missing is computed from the initial state, so damage is sure to be met.
+                0 if !key.ends_with("initial.state") => cluster.remove(key),
                 1 => cluster.write(key, Vec::new()),
                 _ => cluster.damage(key),
             }
