@@ -28,6 +28,8 @@ SOLVERS = [
     "richardson+sor",
 ]
 ORDERS = [3, 4, 5, 6]
+# It wins most whole runs, so it gets one even if a short search on a busy machine prefers another.
+USUAL = ("gmres+jacobi", 6)
 TOLERANCES = [1e-8, 3e-9, 1e-9, 3e-10, 1e-10, 3e-11, 1e-11]
 # The search times a few steps after those in which the extrapolation settles.
 SETTLING, SEARCH_STEPS = 16, 7
@@ -103,7 +105,7 @@ def search(steps: Steps) -> tuple[str, int]:
     """The fastest solver at a middling order, and then its fastest order."""
 
     # Every candidate goes on from the same settled states.
-    settled = steps.run("gmres+jacobi", max(ORDERS), 1e-9, SETTLING)[1]
+    settled = steps.run(*USUAL, 1e-9, SETTLING)[1]
 
     @cache
     def cost(solver: str, order: int) -> float:
@@ -113,24 +115,29 @@ def search(steps: Steps) -> tuple[str, int]:
     return solver, min(ORDERS, key=lambda order: cost(solver, order))
 
 
-def main() -> None:
-    """Finds the loosest tolerance that reaches the target, and prints that run."""
-    steps, target = Steps(Path(sys.argv[1]), float(sys.argv[2])), float(sys.argv[3])
-    (solver, order), count = search(steps), len(steps.weights)
+def at_target(steps: Steps, solver: str, order: int, target: float) -> dict[str, Any]:
+    """The run with the loosest tolerance that reaches the target."""
+    count = len(steps.weights)
     for tolerance in TOLERANCES:
         times, (state, *_) = steps.run(solver, order, tolerance, count)
         if steps.error(state) <= target:
             break
     for _ in range(1, REPEATS):
         times = list(map(min, times, steps.run(solver, order, tolerance, count)[0]))
-    result = {
+    return {
         "solver": solver,
         "order": order,
         "error": steps.error(state),
         "ns": 1e9 * sum(times) / len(times) / state.size,
         "version": ".".join(map(str, PETSc.Sys.getVersion())),
     }
-    print(json.dumps(result))
+
+
+def main() -> None:
+    """Prints the faster of the search's winner and the usual one."""
+    steps, target = Steps(Path(sys.argv[1]), float(sys.argv[2])), float(sys.argv[3])
+    runs = [at_target(steps, *finalist, target) for finalist in {search(steps), USUAL}]
+    print(json.dumps(min(runs, key=lambda run: run["ns"])))
 
 
 if __name__ == "__main__":

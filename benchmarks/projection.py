@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 from cluster import cluster
-from common import BINARIES, Json, heading, overrides, row, workspace, write_example
-from speedup import FLAGS, case
+from common import BINARIES, Json, heading, overrides, row, write_example
+from speedup import case, recorded
 
 
 def on_cluster(name: str, settings: Json, workers: int) -> Json:
@@ -37,18 +37,20 @@ def few(cells: int, method: str) -> None:
         row([method, workers, f"{real:.1f}", *cells_of_row])
 
 
-def many(cells: int, workers: int, stretch: float) -> None:
+def many(options: argparse.Namespace) -> None:
     """Runs crates/parapod/examples/replay.rs on a case of the `speedup` benchmark."""
-    name, settings = case("kolmogorov", cells, 0.1, "multilevel", workers)
-    with workspace([name, settings, FLAGS]) as folder:
-        command = [str(BINARIES / "examples" / "replay"), str(write_example(name, folder))]
-        command += [*overrides(settings), f"--out={folder / 'out'}", f"--workers={workers}"]
-        result = json.loads(subprocess.check_output([*command, f"--stretch={stretch}"]))
-    projected, real, busy = (
-        result["seconds"][key] for key in ("projected", "measured", "coordinator")
-    )
-    times = [f"{real:.1f}", f"{projected:.1f} ({projected / real - 1:+.0%})"]
-    row([workers, result["tasks"], f"{stretch:g}", *times, f"{1e3 * busy / result['tasks']:.2f}"])
+    workers = options.workers
+    name, settings = case("kolmogorov", options.large, options.eps, "multilevel", workers)
+    with recorded(name, settings) as (file, _):
+        command = [str(BINARIES / "examples" / "replay"), str(file), *overrides(settings)]
+        command += [f"--out={file.with_name('out')}", f"--workers={workers}"]
+        for stretch in options.stretches:
+            result = json.loads(subprocess.check_output([*command, f"--stretch={stretch}"]))
+            seconds, tasks = result["seconds"], result["tasks"]
+            projected, real = seconds["projected"], seconds["measured"]
+            times = [f"{real:.1f}", f"{projected:.1f} ({projected / real - 1:+.0%})"]
+            busy = f"{1e3 * seconds['coordinator'] / tasks:.2f}"
+            row([workers, tasks, f"{stretch:g}", *times, busy])
 
 
 def main() -> None:
@@ -58,14 +60,15 @@ def main() -> None:
     parser.add_argument("--small", type=int, default=32, help="cells for 1 and 2 workers")
     parser.add_argument("--large", type=int, default=64, help="cells for the replay")
     parser.add_argument("--workers", type=int, default=200)
-    parser.add_argument("--stretches", nargs="*", type=float, default=[1, 15])
+    parser.add_argument("--stretches", nargs="*", type=float, default=[1, 4])
+    parser.add_argument("--eps", type=float, default=0.1, help="for the replay")
     options = parser.parse_args()
     heading("method", "workers", "real s", "projected from this run", "from the other run")
     for method in options.methods:
         few(options.small, method)
     heading("workers", "tasks", "stretch", "real s", "projected", "coordinator's ms for a task")
-    for stretch in options.stretches:
-        many(options.large, options.workers, stretch)
+    if options.stretches:
+        many(options)
 
 
 if __name__ == "__main__":

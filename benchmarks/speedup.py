@@ -1,7 +1,10 @@
 """Passes and projected speed-ups of the methods, with one worker for each subinterval."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
+from pathlib import Path
 
 from common import (
     Json,
@@ -28,13 +31,13 @@ FLOWS: dict[str, tuple[str, Json]] = {
     "abc": ("abc", {}),
     "aperiodic": ("kolmogorov", APERIODIC),
 }
-FLAGS = ("--verify", "--threads=1")
-# The passes, with the warm-up, that `adaptive` takes to a true 1e-6 at 16^3: see docs/paper.md.
+# The passes, with the warm-up, that `adaptive` takes to a true 1e-6. The last is the paper's count;
+# the others are ours at 16^3, from docs/paper.md.
 ADAPTIVE_PASSES = {
     ("kolmogorov", 0.1): 8,
     ("kolmogorov", 0.01): 18,
     ("abc", 0.1): 9,
-    ("abc", 0.01): 20,
+    ("abc", 0.01): 23,
 }
 
 
@@ -58,19 +61,26 @@ def overhead(report: Json) -> str:
     return f"{(phases['pod'] + phases['projection'] + phases['transfer']) / phases['fine']:.1%}"
 
 
-def projected(flow: str, cells: int, eps: float, method: str, count: int) -> list[object]:
-    """A whole run with verification, and the replay of its tasks."""
-    name, settings = case(flow, cells, eps, method, count)
-    with workspace([name, settings, FLAGS]) as folder:
+@contextmanager
+def recorded(name: str, settings: Json) -> Iterator[tuple[Path, Json]]:
+    """Solves a case. Gives its file, which has the result in `out` beside it, and its report."""
+    flags = ["--threads=1", "--verify"]
+    with workspace([name, settings, flags]) as folder:
         file = write_example(name, folder)
-        report = read_or_compute(folder, lambda: solve(file, settings, *FLAGS))
-        even = helper("medians", file, folder / "out", settings=settings)
+        yield file, read_or_compute(folder, lambda: solve(file, settings, *flags))
+
+
+def projected(name: str, settings: Json) -> list[object]:
+    """A run, and the replay of its tasks."""
+    with recorded(name, settings) as (file, report):
+        replay = helper("medians", file, file.with_name("out"), settings=settings)
     warmup = int(settings["parareal.warmup"] > 0)
     needed, passes = first_below(report), len(report["iterations"]) + warmup
-    error, speedup = report["iterations"][-1]["error"], report["speedup"]["projected"]
-    found = [needed and needed + warmup, passes, f"{error:.0e}", f"{speedup:.1f}"]
-    found += [f"{even['point']['speedup']:.1f}", f"{even['slowest']:.1f}"]
-    return [*found, f"{count / passes:.1f}", overhead(report)]
+    error = report["iterations"][-1]["error"]
+    found = [needed + warmup if needed else "", passes, f"{error:.0e}"]
+    found += [f"{replay[times]['speedup']:.1f}" for times in ("recorded", "medians")]
+    found.append(f"{replay['slowest']:.1f}")
+    return [*found, f"{report['subintervals'] / passes:.1f}", overhead(report)]
 
 
 def extrapolated(flow: str, cells: int, eps: float, count: int) -> list[object]:
@@ -89,7 +99,7 @@ def extrapolated(flow: str, cells: int, eps: float, count: int) -> list[object]:
 
 
 def main() -> None:
-    """Prints one row for each case. Passes count a warm-up; every task runs on one thread."""
+    """Prints one row for each case. Passes count a warm-up; a projected worker has one thread."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=64)
     parser.add_argument("--subintervals", type=int, default=200)
@@ -115,7 +125,7 @@ def main() -> None:
         if short and method == "adaptive":
             row([flow, eps, method, *extrapolated(flow, cells, eps, count)])
         else:
-            row([flow, eps, method, *projected(flow, cells, eps, method, count)])
+            row([flow, eps, method, *projected(*case(flow, cells, eps, method, count))])
 
 
 if __name__ == "__main__":
