@@ -1,5 +1,5 @@
 # A cluster on one machine; docs/deployment.md lists the variables.
-#   docker compose up --build --scale worker=4
+#   docker compose up -d --build --scale worker=4
 #   parapod submit problem.toml --wait --out result
 
 x-parapod: &parapod

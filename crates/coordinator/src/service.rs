@@ -169,7 +169,7 @@ impl jobs_server::Jobs for Service {
         let DeleteJobRequest { id, force } = request.into_inner();
         let handle = self.job(&id).await?;
         if handle.end().is_none() && !force {
-            let message = format!("job {id} has not ended: cancel it first, or delete it by force");
+            let message = format!("job {id} has not ended: cancel it first, or force it (--force)");
             return Err(Status::failed_precondition(message));
         }
         self.context.delete(&handle).await.map_err(not_the_clients)?;

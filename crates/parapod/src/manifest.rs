@@ -70,7 +70,9 @@ impl Start {
             Ok(bytes) => serde_json::from_slice::<Manifest>(&bytes).ok(),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 return match results.iter().min() {
-                    Some(name) => refuse(format!("already holds a {name} that is not this run's")),
+                    Some(name) => {
+                        refuse(format!("already holds a {name}, and no run to resume from"))
+                    }
                     None => Ok(fresh),
                 };
             }

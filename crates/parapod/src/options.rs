@@ -10,7 +10,7 @@ use parapod_engine::Settings;
 pub struct Options {
     /// The threads to use; all cores by default.
     pub threads: Option<NonZeroUsize>,
-    /// The bytes of memory to stay within; three quarters of what is available by default.
+    /// The bytes of memory to stay within; by default 3/4 of the machine's or container's.
     pub memory: Option<u64>,
     /// Also solve sequentially, for each iteration's true error and a measured speed-up.
     pub verify: bool,

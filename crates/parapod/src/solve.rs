@@ -10,7 +10,7 @@ use parapod_schedule::local::{self, Finished, Folder, Limits, Update};
 use parapod_schedule::projection::Network;
 
 use crate::manifest::{Start, work_folder};
-use crate::{Error, ErrorKind, Options, Problem, Progress, Report, Solution};
+use crate::{Error, ErrorKind, Options, Problem, Progress, Report, Solution, Verdict};
 
 /// Solves `problem` and writes its results into the folder `out`.
 ///
@@ -76,7 +76,9 @@ pub fn solve_watched(
         watch(&progress);
     })?;
     // A last pass for the outputs does not count against the limit.
-    manifest.iterations = report.iterations.len().min(job.config().max_iterations);
+    let parallel = report.method != "sequential" && report.verdict != Verdict::Diverged;
+    let passes = report.iterations.len() - usize::from(parallel && job.config().observes());
+    manifest.iterations = passes.min(job.config().max_iterations);
     manifest.save(dir)?;
     Solution::new(dir, report)
 }

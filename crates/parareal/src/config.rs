@@ -105,7 +105,8 @@ impl Config {
         self.max_modes.unwrap_or(if level == 0 { 300 } else { 96 })
     }
 
-    pub(crate) fn observes(&self) -> bool {
+    /// Whether there are outputs between the ends of subintervals.
+    pub fn observes(&self) -> bool {
         self.series || !self.field_steps.is_empty()
     }
 

@@ -28,7 +28,7 @@ struct Input {
     /// Threads to use [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_THREADS))]
     threads: Option<u64>,
-    /// Memory to stay within, as in 2GB or 512MiB [default: 3/4 of what is available]
+    /// Memory to stay within, as in 2GB or 512MiB [default: 3/4 of the machine's or container's]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     memory: Option<u64>,
     /// Also solve sequentially, for each iteration's true error and a measured speed-up

@@ -73,6 +73,10 @@ fn a_larger_limit_goes_on_and_a_smaller_one_destroys_nothing() {
     desk.run("out", &limit(50)).exits(0).says("Resuming");
     assert!(desk.read("out/parapod-work/journal").starts_with(&journal));
     desk.run("out", &limit(1)).exits(2).says("--overwrite");
+    // The last pass only computed the probe.
+    let passes = desk.report("out")["iterations"].as_array().unwrap().len() - 1;
+    desk.run("out", &limit(passes)).exits(0).says("Resuming");
+    desk.run("out", &limit(passes - 1)).exits(2).says("--overwrite");
     desk.run("whole", "").exits(0);
     assert_eq!(desk.series("out"), desk.series("whole"));
     assert_eq!(desk.read("out/states.npy"), desk.read("whole/states.npy"));
