@@ -31,13 +31,12 @@ FLOWS: dict[str, tuple[str, Json]] = {
     "abc": ("abc", {}),
     "aperiodic": ("kolmogorov", APERIODIC),
 }
-# The passes, with the warm-up, that `adaptive` takes to a true 1e-6. The last is the paper's count;
-# the others are ours at 16^3, from docs/paper.md.
+# The passes, with the warm-up, that `adaptive` takes to a true 1e-6 at 16^3, from docs/paper.md.
 ADAPTIVE_PASSES = {
     ("kolmogorov", 0.1): 8,
     ("kolmogorov", 0.01): 18,
     ("abc", 0.1): 9,
-    ("abc", 0.01): 23,
+    ("abc", 0.01): 18,
 }
 
 
