@@ -3,7 +3,7 @@
 use parapod_system::System;
 
 use super::passes::{self, Group, Residual, Sweep};
-use super::spectrum::Ellipse;
+use super::spectrum::{Ellipse, SKEW_SHARE};
 use super::{Combination, FastRoute, Products};
 use crate::history::History;
 use crate::parallel::{for_pieces, for_states};
@@ -14,6 +14,9 @@ use crate::{Accuracy, Counts, vector};
 /// Sweeps in `f32` can be trusted to reduce the error this far, over the matrix's condition.
 const NARROW_REACH: f64 = 1e-6;
 const MAX_ROUNDS: usize = 12;
+/// When advection nears a cell in a step, eigenvalues leave the usual ellipse and sweeps fail. It is
+/// then made taller by this factor, until it is taller than Gershgorin's bound.
+const STRETCH: f64 = 1.5;
 
 pub(crate) struct FastMarch<'a> {
     route: &'a FastRoute,
@@ -29,6 +32,8 @@ pub(crate) struct FastMarch<'a> {
     right: Combination,
     shared: Aligned<f32>,
     weights: Vec<f64>,
+    /// How much taller than usual the ellipse has become.
+    stretch: f64,
     /// The mean of the latest state, and its spread around the mean.
     mean: f64,
     spread: f64,
@@ -64,6 +69,7 @@ impl<'a> FastMarch<'a> {
             right: combination(),
             shared: Aligned::new(shared, 0),
             weights: vec![0.0; route.parts - 1],
+            stretch: 1.0,
             mean,
             spread,
         })
@@ -123,7 +129,8 @@ impl<'a> FastMarch<'a> {
         if refresh {
             simd::narrow(&self.left.shared, route.unit, &mut self.shared);
         }
-        let ellipse = route.spectrum.at(formula.implicit, &self.weights);
+        let mut ellipse = route.spectrum.at(formula.implicit, &self.weights);
+        ellipse.height *= self.stretch;
 
         let (weights, order) = self.history.weights();
         let history = &self.history;
@@ -154,7 +161,12 @@ impl<'a> FastMarch<'a> {
             let reach = size * NARROW_REACH / ellipse.low;
             if size > 0.0 {
                 if !self.sweep(ellipse, size * scale, allowed.max(reach) * scale, counts) {
-                    return false;
+                    if self.stretch * SKEW_SHARE >= 1.0 {
+                        return false;
+                    }
+                    self.stretch *= STRETCH;
+                    ellipse.height *= STRETCH;
+                    continue;
                 }
                 self.correct(1.0 / scale, size, counts);
             }

@@ -10,7 +10,7 @@ const LANCZOS_STEPS: usize = 12;
 const TIME_SAMPLES: usize = 64;
 /// Gershgorin's bound on the skew part is reached only by smooth modes in the fastest spot, and an
 /// ellipse of this share of its height gives the fewest sweeps.
-const SKEW_SHARE: f64 = 0.5;
+pub const SKEW_SHARE: f64 = 0.5;
 
 /// An ellipse around the eigenvalues, with its axes along the real and imaginary ones.
 #[derive(Clone, Copy, Debug)]

@@ -93,6 +93,15 @@ fn the_fast_route_solves_every_shape_of_matrix() {
 }
 
 #[test]
+fn advection_of_a_cell_in_a_step_stays_on_the_fast_route() {
+    let grid = Grid { shape: [16, 3, 3], periodic: [true; 3] };
+    let mut system = lattice(grid, Variation::Constant, 0.5);
+    system.operator.weights = Some(Box::new(|_, weights| weights[0] = 60.0));
+    let counts = check(system, Scheme::ImplicitEuler);
+    assert_eq!(counts.fast_steps, CLOCK.steps, "{counts:?}");
+}
+
+#[test]
 fn stiff_steps_take_the_robust_route_and_keep_their_factors() {
     for scheme in SCHEMES {
         let counts = check(lattice(SMALL, Variation::Arbitrary, 2e4), scheme);
