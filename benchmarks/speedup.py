@@ -72,13 +72,13 @@ def recorded(name: str, settings: Json) -> Iterator[tuple[Path, Json]]:
 def projected(name: str, settings: Json) -> list[object]:
     """A run, and the replay of its tasks."""
     with recorded(name, settings) as (file, report):
-        replay = helper("medians", file, file.with_name("out"), settings=settings)
+        even = helper("medians", file, file.with_name("out"), settings=settings)
     warmup = int(settings["parareal.warmup"] > 0)
     needed, passes = first_below(report), len(report["iterations"]) + warmup
     error = report["iterations"][-1]["error"]
     found = [needed + warmup if needed else "", passes, f"{error:.0e}"]
-    found += [f"{replay[times]['speedup']:.1f}" for times in ("recorded", "medians")]
-    found.append(f"{replay['slowest']:.1f}")
+    found.append(f"{report['speedup']['projected']:.1f}")
+    found += [f"{even['point']['speedup']:.1f}", f"{even['slowest']:.1f}"]
     return [*found, f"{report['subintervals'] / passes:.1f}", overhead(report)]
 
 

@@ -1,11 +1,10 @@
-//! Projects a finished run's speed-up as recorded, and with every task at the median time of its
-//! kind.
+//! Projects a finished run's speed-up with every task at the median time of its kind.
 //!
 //! `medians PROBLEM RESULT_FOLDER [KEY=VALUE]...`
 //!
 //! The tasks of a kind do the same thing on different subintervals, and a projection waits for the
 //! slowest. On a shared machine that one mostly shows when the neighbours were busiest, so this
-//! program also prints, as JSON, what even tasks would give and how uneven the fine solves were.
+//! program prints what even tasks would give, as JSON, and how uneven the fine solves were.
 
 use std::collections::HashMap;
 use std::error::Error;
@@ -48,19 +47,14 @@ fn main() -> Result<(), Box<dyn Error>> {
         let started = record.finished - own_time(median) - setup;
         Record { seconds: Seconds { setup, ..median.seconds }, started, ..record.clone() }
     });
-    let project = |scheduler: &Scheduler| {
-        let projection = Projection::new(&scheduler.history(), Network::default());
-        projection.map(|projection| projection.on(job.config().subintervals()))
-    };
-    let medians = project(&Scheduler::restore(job.plan(), levelled.collect::<Vec<_>>()));
-    let scheduler = Scheduler::restore(job.plan(), records.clone());
-    let recorded = project(&scheduler).ok_or("nothing to project")?;
-
+    let scheduler = Scheduler::restore(job.plan(), levelled.collect::<Vec<_>>());
     let history = scheduler.history();
+    let projection = Projection::new(&history, Network::default()).ok_or("nothing to project")?;
+    let point = projection.on(job.config().subintervals());
+
     let fine = history.iter().filter(|entry| entry.task.role == Role::Fine);
     let slowest = fine.filter_map(|entry| kinds[kind(entry.record)].last());
     let slowest = slowest.map(|record| own_time(record) / own_time(median(record)));
-    let slowest = slowest.fold(1.0, f64::max);
-    println!("{}", json!({ "recorded": recorded, "medians": medians, "slowest": slowest }));
+    println!("{}", json!({ "point": point, "slowest": slowest.fold(1.0, f64::max) }));
     Ok(())
 }
