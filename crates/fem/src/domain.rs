@@ -226,7 +226,7 @@ pub(crate) struct Simplices {
     pub dofs: Vec<Corners>,
     points: Arc<[Point]>,
     vertices: Vec<Corners>,
-    shapes: Vec<Shape>,
+    pub shapes: Vec<Shape>,
     /// The degrees of freedom that each block spans.
     spans: Vec<Range<usize>>,
     incidence: OnceLock<Graph>,

@@ -7,7 +7,9 @@ use parapod_system::{Csr, Family, Grid, Nonlinear, Observer, System};
 
 use crate::equation::Equation;
 use crate::form::Coefficient;
-use crate::graph::matrix_from_rows;
+use crate::forms::Subject;
+use crate::geometry::Point;
+use crate::graph::{Graph, matrix_from_rows};
 use crate::layout::Layout;
 use crate::level::{Geometry, Level};
 use crate::nonlinear::Terms;
@@ -28,6 +30,8 @@ pub(crate) struct Field {
     equation: Equation,
     /// Nodes and their weights.
     probes: Vec<Vec<(usize, f64)>>,
+    /// Positions spread over the cells.
+    sites: Arc<[Point]>,
 }
 
 impl Field {
@@ -61,7 +65,9 @@ impl Field {
         let equation = Equation::new(pde, problem.time, &coefficients, &sites)?;
         let has_layers = levels[0].counts().0 < geometry.node_count();
         let warnings = peclet_warning(problem, pde, peclet, has_layers).into_iter().collect();
-        let field = Self { levels, warnings, layout, coefficients, equation, probes };
+        let zones = sites[..layout.zones.len()].iter();
+        let sites = zones.flat_map(|zone| zone.positions.iter().copied()).collect();
+        let field = Self { levels, warnings, layout, coefficients, equation, probes, sites };
         let size = field.size(0);
         require_room(&pde.mesh.size_place, size.nodes as f64, "nodes", size.bytes as f64, memory)?;
         Ok(field)
@@ -106,7 +112,7 @@ impl Field {
                 }
                 Geometry::File(_) => None,
             },
-            observer: if index == 0 { self.observer(problem, &space) } else { None },
+            observer: if index == 0 { self.observer(problem, &space, &pattern) } else { None },
         };
         if !is_finite(&system, [0.0, problem.time.end]) {
             self.check_mesh(problem, pde, &space, true)?;
@@ -170,16 +176,27 @@ impl Field {
         numbering.node_of_dof[..numbering.unknowns].iter().map(value).collect()
     }
 
-    fn observer(&self, problem: &Problem, space: &Arc<Space>) -> Option<Box<dyn Observer>> {
+    fn observer(
+        &self,
+        problem: &Problem,
+        space: &Arc<Space>,
+        pattern: &Arc<Graph>,
+    ) -> Option<Box<dyn Observer>> {
         let (names, dofs) = (names(problem), &self.levels[0].numbering().dof_of_node);
         let probes =
             self.probes.iter().map(|all| all.iter().map(|&(node, w)| (dofs[node], w)).collect());
-        let integrands = problem.output.integrals.iter().map(|each| &each.integrand);
-        let (cells, values) =
-            ((space.clone(), self.layout.zones.len()), self.equation.values.clone());
-        (!names.is_empty()).then(|| {
-            Box::new(Quantities::new(names, cells, values, integrands, probes.collect())) as _
-        })
+        let integrands = problem.output.integrals.iter().map(|each| each.integrand.clone());
+        let subject = Subject {
+            space: space.clone(),
+            zones: self.layout.zones.len(),
+            pattern: pattern.clone(),
+            sites: self.sites.clone(),
+            grid: problem.time,
+            values: self.equation.values.clone(),
+            integrands: integrands.collect(),
+            probes: probes.collect(),
+        };
+        (!names.is_empty()).then(|| Box::new(Quantities::new(names, subject)) as _)
     }
 
     pub fn prolongation(&self, level: usize) -> Csr {

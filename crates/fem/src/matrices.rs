@@ -1,9 +1,12 @@
 //! A system that was assembled elsewhere.
 
+use std::sync::OnceLock;
+
 use parapod_problem::{Error, Formula, Matrix, MatrixSystem, Place, Point, TimeGrid};
-use parapod_system::{Family, Observer, System};
+use parapod_system::{Family, Forms, Observer, System};
 
 use crate::Size;
+use crate::forms::has_room;
 use crate::graph::Graph;
 use crate::time::{Separated, family, first_excess};
 use crate::validate::{finite_at, short};
@@ -87,7 +90,11 @@ impl Matrices {
                 parts.iter().map(|&(factor, at)| (-factor, &system.operators[at].matrix, false)),
             )
         });
-        let outputs = system.output.clone().map(|matrix| Outputs { names: names(system), matrix });
+        let outputs = system.output.clone().map(|matrix| Outputs {
+            names: names(system),
+            matrix,
+            forms: OnceLock::new(),
+        });
         System {
             mass: self.pattern.matrix(unknowns, mass),
             operator: family(operator),
@@ -165,6 +172,21 @@ pub(crate) fn names(system: &MatrixSystem) -> Vec<String> {
 struct Outputs {
     names: Vec<String>,
     matrix: Matrix,
+    /// The rows of the matrix, and the sum of each.
+    forms: OnceLock<Option<(Forms, Vec<f64>)>>,
+}
+
+impl Outputs {
+    fn rows(&self) -> Option<&(Forms, Vec<f64>)> {
+        let Matrix { rows, columns, entries, .. } = &self.matrix;
+        let dense = || {
+            let mut vectors = vec![vec![0.0; *columns]; *rows];
+            entries.iter().for_each(|&(i, j, value)| vectors[i][j] += value);
+            let sums = vectors.iter().map(|row| row.iter().sum()).collect();
+            (Forms { matrices: Vec::new(), vectors }, sums)
+        };
+        self.forms.get_or_init(|| has_room(*rows, *columns).then(dense)).as_ref()
+    }
 }
 
 impl Observer for Outputs {
@@ -175,5 +197,16 @@ impl Observer for Outputs {
     fn observe(&self, _: f64, x: &[f64], values: &mut [f64]) {
         values.fill(0.0);
         self.matrix.entries.iter().for_each(|&(i, j, value)| values[i] += value * x[j]);
+    }
+
+    fn forms(&self) -> Option<&Forms> {
+        self.rows().map(|(forms, _)| forms)
+    }
+
+    fn observe_forms(&self, _: f64, centre: f64, _: &[f64], linear: &[f64], values: &mut [f64]) {
+        let Some((_, sums)) = self.rows() else { return values.fill(f64::NAN) };
+        for ((value, sum), of_v) in values.iter_mut().zip(sums).zip(linear) {
+            *value = centre * sum + of_v;
+        }
     }
 }

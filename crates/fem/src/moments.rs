@@ -1,40 +1,58 @@
 //! The integrals of products of two of `1, u, ux, uy, uz`, from which every quadratic integral
 //! follows. They need no matrix, and a large mean of `u` costs them no digits.
 
-use crate::domain::Domain;
-use crate::geometry::{dot, total};
-use crate::lattice::{Index, Lattice, indices};
+use std::ops::Range;
+
+use crate::domain::{Domain, Simplices};
+use crate::geometry::{Rule, dot, total};
+use crate::lattice::{Index, Lattice, indices, unflatten};
 use crate::numbering::State;
-use crate::space::with_workspace;
+use crate::parallel;
+
+/// The most unknowns, listed cells and bricks of a box that one thread sums at a time.
+const PIECE_UNKNOWNS: usize = 16_384;
+const PIECE_CELLS: usize = 4096;
+const PIECE_BRICKS: usize = 8192;
 
 /// Indexed by two of `1, u - centre, ux, uy, uz`; only the upper triangle is used.
 pub(crate) type Moments = [[f64; 5]; 5];
 
-/// Adds the moments over some cells.
-pub(crate) fn add_moments(domain: &Domain, state: State, centre: f64, sums: &mut Moments) {
-    if let Domain::Lattice(lattice, numbering) = domain {
-        let add =
-            [add_on_lattice::<2>, add_on_lattice::<3>, add_on_lattice::<4>][lattice.dimension - 1];
-        return add(lattice, &numbering.dof_of_node, state, centre, sums);
+/// The mean of the unknowns, and the moments about that centre over some cells. They are summed on
+/// the caller's threads, in pieces that depend on the mesh alone.
+pub(crate) fn moments(domains: &[Domain], state: State) -> (f64, Moments) {
+    let add_up = |piece: Range<usize>| state.free[piece].iter().sum::<f64>();
+    let sum = parallel::sum(0..state.free.len(), PIECE_UNKNOWNS, &add_up, |a, b| a + b);
+    let centre = sum / state.unknowns as f64;
+    let over = |domain: &Domain| match domain {
+        Domain::Listed(cells) => {
+            let work = |piece| on_cells(cells, piece, state, centre);
+            parallel::sum(0..cells.dofs.len(), PIECE_CELLS, &work, added)
+        }
+        Domain::Lattice(lattice, numbering) => {
+            let on_lines = [on_lines::<2>, on_lines::<3>, on_lines::<4>][lattice.dimension - 1];
+            let work = |piece| on_lines(lattice, &numbering.dof_of_node, piece, state, centre);
+            let shape = line_shape(lattice);
+            let most = PIECE_BRICKS * shape[0] / lattice.bricks[0];
+            parallel::sum(0..shape.iter().product(), most, &work, added)
+        }
+    };
+    (centre, domains.iter().map(over).fold(Moments::default(), added))
+}
+
+fn on_cells(cells: &Simplices, piece: Range<usize>, state: State, centre: f64) -> Moments {
+    let (corners, rule, mut sums) = (cells.corners, Rule::new(cells.corners), Moments::default());
+    for (dofs, shape) in cells.dofs[piece.clone()].iter().zip(&cells.shapes[piece]) {
+        let u = [0, 1, 2, 3].map(|a| if a < corners { state.get(dofs[a]) - centre } else { 0.0 });
+        let ([ux, uy, uz], mean) = (shape.gradient(u), rule.weight * total(u));
+        let means = [1.0, mean, ux, uy, uz];
+        for i in 0..5 {
+            (i..5).for_each(|j| sums[i][j] += shape.measure * means[i] * means[j]);
+        }
+        // The variance of u within the cell.
+        sums[1][1] +=
+            shape.measure * (rule.weight * dot(u, u) - mean * mean) / (corners + 1) as f64;
     }
-    with_workspace(|buffers, _| {
-        domain.visit(None, false, buffers, &mut |block| {
-            let (corners, mut partial) = (block.rule.points, Moments::default());
-            for (dofs, shape) in block.dofs.iter().zip(block.shapes) {
-                let u = [0, 1, 2, 3]
-                    .map(|a| if a < corners { state.get(dofs[a]) - centre } else { 0.0 });
-                let ([ux, uy, uz], mean) = (shape.gradient(u), block.rule.weight * total(u));
-                let means = [1.0, mean, ux, uy, uz];
-                for i in 0..5 {
-                    (i..5).for_each(|j| partial[i][j] += shape.measure * means[i] * means[j]);
-                }
-                // The variance of u within the cell.
-                partial[1][1] += shape.measure * (block.rule.weight * dot(u, u) - mean * mean)
-                    / (corners + 1) as f64;
-            }
-            accumulate(sums, &partial);
-        });
-    });
+    sums
 }
 
 /// Bricks that are handled together; even, so that they can be taken in pairs.
@@ -84,21 +102,28 @@ fn path_sums<const CORNERS: usize>(lines: [&[Pair]; CORNERS]) -> Moments {
     sums
 }
 
+/// The number of lines along each axis. A line is up to [`LINE`] bricks along x that are split alike.
+fn line_shape(lattice: &Lattice) -> Index {
+    let (stride, [nx, ny, nz]) = (1 + usize::from(lattice.mirrored), lattice.bricks);
+    [nx.div_ceil(LINE * stride) * stride, ny, nz]
+}
+
 /// Works along lines of bricks, where each derivative is the difference of two lines of nodes.
-fn add_on_lattice<const CORNERS: usize>(
+fn on_lines<const CORNERS: usize>(
     lattice: &Lattice,
     dof_of_node: &[u32],
+    numbers: Range<usize>,
     state: State,
     centre: f64,
-    sums: &mut Moments,
-) {
-    let (stride, [nx, ny, nz]) = (1 + usize::from(lattice.mirrored), lattice.bricks);
+) -> Moments {
+    let (stride, nx) = (1 + usize::from(lattice.mirrored), lattice.bricks[0]);
+    let shape = line_shape(lattice);
     // The values at each corner of the bricks, by its offsets as bits.
     let mut lines = [[0.0; LINE]; 8];
     let bits = |[x, y, z]: Index| x + 2 * y + 4 * z;
     // By the parity of the brick and the simplex in it.
     let mut totals = [[Moments::default(); 6]; 8];
-    for [piece, j, k] in indices([nx.div_ceil(LINE * stride) * stride, ny, nz]) {
+    for [piece, j, k] in numbers.map(|number| unflatten(number, shape)) {
         let first = piece / stride * LINE * stride + piece % stride;
         let len = nx.saturating_sub(first).div_ceil(stride).min(LINE);
         if len == 0 {
@@ -128,13 +153,15 @@ fn add_on_lattice<const CORNERS: usize>(
             accumulate(total, &part);
         }
     }
+    let mut sums = Moments::default();
     for parity in indices([stride; 3]) {
         for (which, total) in
             totals[bits(parity)].iter().enumerate().take(lattice.simplices_per_brick())
         {
-            add_path(lattice, &lattice.simplex(parity, which)[..CORNERS], total, sums);
+            add_path(lattice, &lattice.simplex(parity, which)[..CORNERS], total, &mut sums);
         }
     }
+    sums
 }
 
 /// Turns [`path_sums`] into moments.
@@ -154,6 +181,11 @@ fn add_path(lattice: &Lattice, path: &[Index], totals: &Moments, sums: &mut Mome
         let factor = if (a, b) == (1, 1) { left / (corners + 1.0) } else { left * right };
         sums[i.min(j)][i.max(j)] += measure * factor * totals[a][b];
     }
+}
+
+fn added(mut sums: Moments, part: Moments) -> Moments {
+    accumulate(&mut sums, &part);
+    sums
 }
 
 fn accumulate(sums: &mut Moments, part: &Moments) {

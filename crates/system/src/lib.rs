@@ -72,6 +72,16 @@ pub trait NonlinearRows {
     fn evaluate(&mut self, t: f64, x: &[f64], values: &mut [f64], jacobian: &mut [f64]);
 }
 
+/// Quadratic and linear forms of the unknowns, from whose values an [`Observer`] gets its
+/// quantities. A reduced model projects them once, and then needs no full state for a series.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Forms {
+    /// Symmetric matrices, as values on the mass matrix's pattern.
+    pub matrices: Vec<Vec<f64>>,
+    /// Vectors, each as long as the unknowns.
+    pub vectors: Vec<Vec<f64>>,
+}
+
 /// Integrals, probes or system outputs.
 pub trait Observer: Send + Sync {
     /// One name for each quantity.
@@ -79,4 +89,22 @@ pub trait Observer: Send + Sync {
 
     /// Overwrites `values` with the quantities at time `t`.
     fn observe(&self, t: f64, x: &[f64], values: &mut [f64]);
+
+    /// The forms that determine every quantity, assembled at the first call on the caller's rayon
+    /// pool. `None` if a quantity is not at most quadratic, if it needs something that does not
+    /// separate in time and space, or if the vectors would be too many to hold.
+    fn forms(&self) -> Option<&Forms>;
+
+    /// What [`Self::observe`] gives for `x = centre * ones + v`, at a cost that does not grow with
+    /// the mesh, from `quadratic[k] = v' matrices[k] v` and `linear[k] = vectors[k] . v`. Any centre
+    /// will do; with one near the mean of `x`, a large offset costs no digits. Without
+    /// [`Self::forms`] the values are NaN.
+    fn observe_forms(
+        &self,
+        t: f64,
+        centre: f64,
+        quadratic: &[f64],
+        linear: &[f64],
+        values: &mut [f64],
+    );
 }

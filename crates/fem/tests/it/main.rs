@@ -1,6 +1,7 @@
 //! Tests of meshes and assembly through the public interface.
 
 mod boxes;
+mod forms;
 mod gmsh;
 mod matrices;
 mod nonlinear;

@@ -32,6 +32,7 @@ fn operators_share_a_symmetric_pattern_and_change_sign() {
     assert_eq!(system.operator.at(1.0, 5), [2.0, -5.0, -14.0, 0.0, 0.0]);
     assert_eq!(system.load.at(0.5, 3), [2.0, 2.0, 4.0]);
     assert_eq!(observe(&system, 0.0, &[1.0, 2.0, 3.0]), [9.0, -1.0]);
+    assert_eq!(observe_forms(&system, 0.0, 1.5, &[1.0, 2.0, 3.0]), [9.0, -1.0]);
     assert_eq!(discretisation.observed_names(), ["y1", "y2"]);
     assert_eq!((discretisation.levels(), discretisation.size(0).nonzeros), (1, 5));
     assert!(discretisation.nodes().is_none() && discretisation.unfolded().is_none());

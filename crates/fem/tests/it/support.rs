@@ -100,6 +100,19 @@ pub fn observe(system: &System, t: f64, x: &[f64]) -> Vec<f64> {
     values
 }
 
+/// The quantities by way of the observer's forms.
+pub fn observe_forms(system: &System, t: f64, centre: f64, x: &[f64]) -> Vec<f64> {
+    let observer = system.observer.as_ref().unwrap();
+    let forms = observer.forms().expect("the quantities have forms");
+    let v: Vec<f64> = x.iter().map(|value| value - centre).collect();
+    let square = |matrix: &Vec<f64>| dot(&v, &apply(&system.mass, matrix, &v));
+    let quadratic: Vec<f64> = forms.matrices.iter().map(square).collect();
+    let linear: Vec<f64> = forms.vectors.iter().map(|vector| dot(vector, &v)).collect();
+    let mut values = vec![f64::NAN; observer.names().len()];
+    observer.observe_forms(t, centre, &quadratic, &linear, &mut values);
+    values
+}
+
 pub fn measure(discretisation: &Discretisation) -> f64 {
     discretisation.assemble(0).unwrap().mass.values().iter().sum()
 }

@@ -1,0 +1,35 @@
+//! Loops that use the caller's thread pool, and never rayon's global one.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+fn has_threads() -> bool {
+    rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1
+}
+
+/// `work` of each item.
+pub(crate) fn map<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync + Send) -> Vec<U> {
+    match has_threads() {
+        true => items.par_iter().map(work).collect(),
+        false => items.iter().map(work).collect(),
+    }
+}
+
+/// Halves `range` into pieces no longer than `most`, and adds up `work` of each. The pieces and the
+/// order of the additions do not depend on the threads, so neither does any bit of the sum.
+pub(crate) fn sum<T: Send>(
+    range: Range<usize>,
+    most: usize,
+    work: &(impl Fn(Range<usize>) -> T + Sync),
+    add: fn(T, T) -> T,
+) -> T {
+    if range.len() <= most.max(1) {
+        return work(range);
+    }
+    let middle = range.start + range.len() / 2;
+    let left = || sum(range.start..middle, most, work, add);
+    let right = || sum(middle..range.end, most, work, add);
+    let (left, right) = if has_threads() { rayon::join(left, right) } else { (left(), right()) };
+    add(left, right)
+}
