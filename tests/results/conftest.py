@@ -56,6 +56,7 @@ CASES = {
     "cube": (CUBE, [], 0),
     "system": (SYSTEM, [], 0),
     "sequential": (LINE, ["--set", "parareal.method=sequential"], 0),
+    "certified": (PLANE, ["--set", "parareal.method=certified", "--verify"], 0),
     "unfinished": (PLANE, ["--set", "parareal.max_iterations=2"], 3),
     "diverged": (LINE, ["--set", "equation.reaction=-49*(t>4)"], 3),
     "hostile": (LINE + NAMES, [], 0),

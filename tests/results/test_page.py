@@ -1,6 +1,8 @@
 """Chromium opens report.html. $PARAPOD_SCREENSHOTS names a folder for a picture of each page."""
 
+import json
 import os
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -62,6 +64,23 @@ def test_a_parallel_run_shows_every_chart(browser, results):
         before = page.evaluate(PICTURE)
         page.select_option("#slice", "1")
         assert page.evaluate(PICTURE) != before
+
+
+def test_a_certified_run_shows_its_stretches_and_no_passes(browser, results):
+    report = json.loads((results("certified") / "report.json").read_text())
+    stretches = report["stretches"]
+    fine = sum(stretch["fine"] for stretch in stretches)
+    with opened(browser, results("certified")) as page:
+        header = page.inner_text("header")
+        assert "a proven bound" in header
+        assert f"{report['fine_steps']}, against {report['steps']} time steps" in header
+        assert f"{fine} of {len(stretches)} stretch" in page.inner_text("#stretches")
+        assert bool(page.get_attribute("#stretches path.fine", "d")) == (fine > 0)
+        assert page.locator("#stretches path.curve").count() == 2
+        assert page.text_content("#stretches .label") == "tolerance"
+        assert "true error" in page.inner_text("#stretches .legend")
+        words = [page.inner_text("main"), *page.locator("svg title").all_text_contents()]
+        assert not re.search(r"\bpass(es)?\b|iteration", " ".join(words), re.IGNORECASE)
 
 
 @pytest.mark.parametrize(

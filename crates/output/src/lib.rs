@@ -3,6 +3,7 @@
 //! Everything here takes plain data. [`Results`] is given one state at a time, so its memory does
 //! not grow with the number of states.
 
+mod evidence;
 mod folder;
 mod mesh;
 mod npy;
@@ -11,10 +12,12 @@ mod picture;
 mod report;
 mod results;
 mod series;
+mod spread;
 mod text;
 mod timeline;
 mod vtk;
 
+pub use evidence::{Document, ErrorControl, Evidence, Stretch};
 pub use folder::{Error, is_result_file};
 pub use mesh::Mesh;
 pub use report::{

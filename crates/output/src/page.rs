@@ -3,6 +3,8 @@
 
 use serde_json::{Value, json};
 
+use crate::evidence::{ErrorControl, Evidence, Stretch};
+use crate::spread::spread;
 use crate::text::{duration, scientific, significant};
 use crate::timeline::timeline;
 use crate::{IterationReport, Report, Span, Verdict};
@@ -18,14 +20,9 @@ const SCRIPTS: [&str; 3] = [
 const MAX_ITERATIONS: usize = 24;
 const MAX_POINTS: usize = 300;
 
-/// At most `limit` evenly spread indices below `count`, the first and the last among them.
-pub(crate) fn spread(count: usize, limit: usize) -> impl Iterator<Item = usize> {
-    let taken = count.min(limit);
-    (0..taken).map(move |i| i * (count - 1) / (taken - 1).max(1))
-}
-
 pub(crate) fn render(
     report: &Report,
+    evidence: &Evidence,
     picture: Value,
     series: Vec<Value>,
     spans: &[Span],
@@ -41,6 +38,9 @@ pub(crate) fn render(
         "tolerance": report.tolerance,
         "iterations": curves,
         "passes": report.iterations.len(),
+        "has_passes": has_passes(report, evidence),
+        "proven": evidence.error_control == ErrorControl::Bound,
+        "stretches": stretches(&evidence.stretches),
         "timeline": timeline(spans),
         "seconds": report.seconds,
         "speedup": report.speedup,
@@ -72,13 +72,18 @@ pub(crate) fn render(
 </body>
 </html>
 "#,
-        header(report),
+        header(report, evidence),
         table(&shown),
         SCRIPTS.join("\n"),
     )
 }
 
-fn header(report: &Report) -> String {
+/// Whether the method iterates, as opposed to going through time once, stretch by stretch.
+fn has_passes(report: &Report, evidence: &Evidence) -> bool {
+    evidence.stretches.is_empty() && report.method != "certified"
+}
+
+fn header(report: &Report, evidence: &Evidence) -> String {
     let mut facts = vec![
         ("Method", report.method.clone()),
         ("Unknowns", report.unknowns.to_string()),
@@ -88,9 +93,14 @@ fn header(report: &Report) -> String {
         ("Wall time", duration(report.seconds.wall)),
     ];
     if let Some(last) = report.iterations.last().filter(|_| report.method != "sequential") {
-        facts.push(("Fine passes", report.iterations.len().to_string()));
+        facts.push(match has_passes(report, evidence) {
+            true => ("Fine passes", report.iterations.len().to_string()),
+            false => ("Modes", last.modes_max.to_string()),
+        });
         facts.push(("Tolerance", scientific(report.tolerance)));
-        facts.push(("Estimated error", scientific(last.estimate)));
+        let proven = evidence.error_control == ErrorControl::Bound;
+        let claim = if proven { "Error bound" } else { "Estimated error" };
+        facts.push((claim, scientific(last.estimate)));
         facts.extend(last.error.map(|error| ("True error", scientific(error))));
     }
     let facts: String = (facts.iter())
@@ -102,13 +112,14 @@ fn header(report: &Report) -> String {
 <p class="problem">{}</p>
 <p>{}</p>
 {}<dl>{facts}</dl>
-{}{}{}</header>"#,
+{}{}{}{}</header>"#,
         if report.verdict == Verdict::Converged { "good" } else { "bad" },
         report.verdict,
         escape(&report.problem),
         escape(&report.message),
         list("What to try", &report.advice),
         list("Warnings", &report.warnings),
+        list("Error control and work", &evidence.sentences(report.steps)),
         list("Speed-up", &report.speedup.sentences()),
         list("Notes", &report.notes),
     )
@@ -159,6 +170,28 @@ fn curves(pass: &IterationReport, ends: &[f64]) -> Value {
         "estimates": thinned(&pass.estimates),
         "errors": thinned(&pass.errors),
         "modes": thinned(&modes),
+    })
+}
+
+/// The spans of time that were solved finely, and the bound and the modes against time.
+fn stretches(all: &[Stretch]) -> Value {
+    if all.is_empty() {
+        return Value::Null;
+    }
+    let runs = all.chunk_by(|a, b| a.fine == b.fine).filter(|run| run[0].fine);
+    let fine: Vec<_> = runs.map(|run| (run[0].from, run[run.len() - 1].to)).collect();
+    // Neighbours are merged by their maximum.
+    let thinned = |value: fn(&Stretch) -> f64| -> Vec<(f64, f32)> {
+        let largest = |group: &[Stretch]| group.iter().map(value).fold(f64::NAN, f64::max) as f32;
+        let groups = all.chunks(all.len().div_ceil(MAX_POINTS));
+        groups.map(|group| (group[group.len() - 1].to, largest(group))).collect()
+    };
+    json!({
+        "count": all.len(),
+        "fine_count": all.iter().filter(|stretch| stretch.fine).count(),
+        "fine": fine,
+        "bounds": thinned(|stretch| stretch.bound),
+        "modes": thinned(|stretch| stretch.modes as f64),
     })
 }
 

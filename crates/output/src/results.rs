@@ -3,11 +3,13 @@
 use std::io::Write;
 use std::path::Path;
 
+use crate::evidence::{Document, Evidence};
 use crate::folder::{Error, Folder, REPORT};
 use crate::npy::{self, Array};
-use crate::page::{self, spread};
+use crate::page;
 use crate::picture::Picture;
 use crate::series::Series;
+use crate::spread::spread;
 use crate::vtk::{self, Vtu};
 use crate::{FORMAT, Mesh, Report, Span, Verdict};
 
@@ -125,7 +127,12 @@ impl Results {
 
     /// Writes the report and puts all files in place. Returns the report with its `format`,
     /// `converged`, `series` and `files` filled in.
-    pub fn finish(self, mut report: Report, timeline: &[Span]) -> Result<Report, Error> {
+    pub fn finish(
+        self,
+        mut report: Report,
+        evidence: &Evidence,
+        timeline: &[Span],
+    ) -> Result<Report, Error> {
         let Self { states, fields, series, mut drawn, mut folder } = self;
         for stream in [Some(states), fields].into_iter().flatten() {
             stream.array.finish(&folder)?;
@@ -140,10 +147,10 @@ impl Results {
         report.format = FORMAT;
         report.converged = report.verdict == Verdict::Converged;
         report.files = [folder.names(), &[PAGE.to_owned(), REPORT.to_owned()]].concat();
-        let html = page::render(&report, drawn.picture.finish(), curves, timeline);
+        let html = page::render(&report, evidence, drawn.picture.finish(), curves, timeline);
         folder.write(PAGE, |out| out.write_all(html.as_bytes()))?;
         folder.write(REPORT, |out| {
-            serde_json::to_writer_pretty(&mut *out, &report)?;
+            serde_json::to_writer_pretty(&mut *out, &Document { report: &report, evidence })?;
             writeln!(out)
         })?;
         folder.commit()?;

@@ -1,30 +1,39 @@
 //! A finished solve.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 
 use npyz::NpyFile;
 
-use crate::{Error, ErrorKind, Report};
+use crate::{Error, ErrorKind, Evidence, Report};
 
 /// A result folder. States stay on disk until they are asked for.
 #[derive(Clone, Debug)]
 pub struct Solution {
     dir: PathBuf,
     report: Report,
+    evidence: Evidence,
     times: Vec<f64>,
 }
 
 impl Solution {
     pub(crate) fn new(dir: &Path, report: Report) -> Result<Self, Error> {
         let times = read(&dir.join("times.npy"), NpyFile::into_vec)?;
-        Ok(Self { dir: dir.to_owned(), report, times })
+        let path = dir.join("report.json");
+        let evidence = fs::read(&path).and_then(|text| Ok(serde_json::from_slice(&text)?));
+        let evidence = evidence.map_err(|cause| unreadable(&path, &cause))?;
+        Ok(Self { dir: dir.to_owned(), report, evidence, times })
     }
 
     /// The contents of `report.json`. Look at its verdict before using the states.
     pub fn report(&self) -> &Report {
         &self.report
+    }
+
+    /// The rest of `report.json`: the error control, the work on the full mesh and the stretches.
+    pub fn evidence(&self) -> &Evidence {
+        &self.evidence
     }
 
     /// The time of each state: 0, the end of the warm-up if there is one, and of each subinterval.
@@ -61,5 +70,9 @@ fn read(
     take: impl FnOnce(NpyFile<BufReader<File>>) -> io::Result<Vec<f64>>,
 ) -> Result<Vec<f64>, Error> {
     let values = File::open(path).map(BufReader::new).and_then(NpyFile::new).and_then(take);
-    values.map_err(|e| Error::new(ErrorKind::Other, format!("cannot read {}: {e}", path.display())))
+    values.map_err(|cause| unreadable(path, &cause))
+}
+
+fn unreadable(path: &Path, cause: &io::Error) -> Error {
+    Error::new(ErrorKind::Other, format!("cannot read {}: {cause}", path.display()))
 }

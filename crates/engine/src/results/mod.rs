@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use parapod_fem::Unfolded;
-use parapod_output::{IterationReport, Layout, Mesh, Report, Results, Verdict};
+use parapod_output::{Evidence, IterationReport, Layout, Mesh, Report, Results, Verdict};
 use parapod_schedule::projection::Network;
 use parapod_schedule::{self as schedule, Data, Key, Object, Objects, Outcome, Scheduler};
 
@@ -71,7 +71,9 @@ impl Job {
             }
         }
         let report = self.report(scheduler, outcome, network);
-        results.finish(report, &timing::spans(&scheduler.history())).map_err(other)
+        results
+            .finish(report, &Evidence::default(), &timing::spans(&scheduler.history()))
+            .map_err(other)
     }
 
     fn layout(&self, outcome: &Outcome) -> Layout {

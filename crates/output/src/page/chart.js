@@ -126,7 +126,7 @@ function lineChart(host, width, chart) {
     svg(root, "line", { class: "guide", x1: box.left, x2: right, y1: level, y2: level });
     svg(root, "text", { class: "label", x: box.left + 4, y: level < 22 ? level + 15 : level - 6 }, guide.label);
   }
-  return { root, x, y };
+  return { root, x, y, box };
 }
 
 function legend(parent, entries) {

@@ -43,9 +43,9 @@ function byIteration(id, key, note, chart) {
   legend(parent, curves.map(({ k, colour }) => [`k = ${k}`, colour]));
 }
 
-function showIterations({ iterations, tolerance }) {
+function showIterations({ iterations, tolerance, proven }) {
   const verified = iterations.some((pass) => pass.errors.length > 0);
-  const name = verified ? "True error" : "Estimated error";
+  const name = verified ? "True error" : proven ? "Error bound" : "Estimated error";
   byIteration(
     "convergence",
     verified ? "errors" : "estimates",
@@ -60,12 +60,38 @@ function showIterations({ iterations, tolerance }) {
   });
 }
 
-function showTimeline(timeline) {
+function showStretches({ stretches, iterations, tolerance, end }) {
+  if (!stretches) return;
+  const { count, fine_count, fine, bounds, modes } = stretches;
+  const shade = "color-mix(in srgb, var(--reduce) 35%, var(--card))";
+  const draw = (parent, chart) => {
+    addChart(parent, { xTitle: "t", xRange: [0, end], height: 290, ...chart }, ({ root, x, box }) => {
+      const band = ([from, to]) => `M${x(from)} ${box.top}h${Math.max(x(to) - x(from), 1)}v${box.height}H${x(from)}z`;
+      root.prepend(svg(root, "path", { class: "fine", d: fine.map(band).join(""), style: `fill:${shade}` }));
+    });
+  };
+  const curves = [{ label: "bound", points: bounds, colour: "var(--fine)" }];
+  const errors = iterations.at(-1)?.errors ?? [];
+  if (errors.length > 0) curves.push({ label: "true error", points: errors, colour: "var(--coarse)" });
+  const share = `Solved finely, on the full mesh: ${fine_count} of ${count} stretch${count === 1 ? "" : "es"}.`;
+  const rest = fine_count < count ? " The reduced model took the others." : "";
+  const parent = section("stretches", `${share}${rest} The bound is on the relative distance to the sequential fine solution. Zeros are not drawn.`);
+  draw(parent, { name: "Error bound", curves, log: true, guide: { value: tolerance, label: "tolerance" } });
+  legend(parent, [...curves.map(({ label, colour }) => [label, colour]), ["solved finely", shade]]);
+  if (!modes.some(([, size]) => size > 0)) return;
+  const basis = section("basis", "The size of the reduced model's basis.");
+  draw(basis, { name: "Modes", curves: [{ points: modes, colour: "var(--fine)" }], whole: true, include: [0] });
+  legend(basis, [["solved finely", shade]]);
+}
+
+function showTimeline({ timeline, has_passes }) {
   if (!timeline) return;
   const { lanes, cells, seconds, all } = timeline;
-  const names = { fine: "fine solve", reduce: "POD and projection", coarse: "coarse solve", verify: "verification" };
+  const coarse = has_passes ? "coarse solve" : "reduced solve";
+  const names = { fine: "fine solve", reduce: "POD and projection", coarse, verify: "verification" };
   const thinned = all > lanes.length ? ` ${lanes.length} of ${all} lanes are drawn.` : "";
-  const parent = section("timeline", `Iterations alternate between dark and light; blank is idle.${thinned}`);
+  const key = has_passes ? "Iterations alternate between dark and light; blank is idle." : "Blank is idle.";
+  const parent = section("timeline", key + thinned);
   const host = html(parent, "div");
   responsive(host, (width) => {
     const pitch = lanes.length > 10 ? 14 : 26;
@@ -86,9 +112,9 @@ function showTimeline(timeline) {
           width: (count / cells) * box.width,
           height: pitch - 4,
           "shape-rendering": "crispEdges",
-          style: `fill:color-mix(in srgb, var(--${activity}) ${k % 2 ? 100 : 62}%, var(--card))`,
+          style: `fill:color-mix(in srgb, var(--${activity}) ${k % 2 || !has_passes ? 100 : 62}%, var(--card))`,
         });
-        svg(bar, "title", {}, `${lane.name}: ${names[activity]}, iteration ${k}`);
+        svg(bar, "title", {}, `${lane.name}: ${names[activity]}${has_passes ? `, iteration ${k}` : ""}`);
       }
     });
   });
@@ -103,7 +129,7 @@ function showPhases({ setup, phases }) {
     ["POD", phases.pod, "reduce"],
     ["Projection", phases.projection, "reduce"],
     ["Augmentation", phases.augmentation, "coarse"],
-    ["Coarse solves", phases.coarse, "coarse"],
+    [data.has_passes ? "Coarse solves" : "Reduced solves", phases.coarse, "coarse"],
     ["Transfer", phases.transfer, "verify"],
   ].filter(([, seconds]) => seconds > 0);
   if (rows.length === 0) return;
@@ -141,7 +167,8 @@ function showSpeedup({ curve, bandwidth, break_even_workers: even }) {
 
 showSolution(data.picture);
 showSeries(data);
-showIterations(data);
-showTimeline(data.timeline);
+if (data.has_passes) showIterations(data);
+showStretches(data);
+showTimeline(data);
 showPhases(data.seconds);
 showSpeedup(data.speedup);

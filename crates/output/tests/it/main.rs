@@ -1,9 +1,13 @@
 //! The result folder, written from made-up states.
 
+mod evidence;
+
 use std::fs;
 use std::path::Path;
 
-use parapod_output::{Activity, IterationReport, Layout, Mesh, Report, Results, Span, Verdict};
+use parapod_output::{
+    Activity, Evidence, IterationReport, Layout, Mesh, Report, Results, Span, Verdict,
+};
 
 const HOSTILE: &str = "</script><b>";
 
@@ -26,8 +30,12 @@ fn ring(cells: u32, states: usize) -> Layout {
     }
 }
 
-/// Every value of a state is its time, and every quantity is twice the time.
 fn write(dir: &Path, layout: Layout, report: Report, spans: &[Span]) -> Report {
+    filled(dir, layout).finish(report, &Evidence::default(), spans).unwrap()
+}
+
+/// Every value of a state is its time, and every quantity is twice the time.
+fn filled(dir: &Path, layout: Layout) -> Results {
     let mut results = Results::create(dir, layout.clone()).unwrap();
     for &time in &layout.times {
         results.state(&vec![time; layout.columns]).unwrap();
@@ -38,7 +46,7 @@ fn write(dir: &Path, layout: Layout, report: Report, spans: &[Span]) -> Report {
     for &time in &layout.field_times {
         results.field(&vec![time; layout.columns]).unwrap();
     }
-    results.finish(report, spans).unwrap()
+    results
 }
 
 fn listing(dir: &Path) -> Vec<String> {
@@ -93,7 +101,7 @@ fn an_abandoned_or_short_write_leaves_earlier_results_whole() {
     let before = (listing(dir.path()), fs::read(dir.path().join("states.npy")).unwrap());
     let mut results = Results::create(dir.path(), ring(3, 2)).unwrap();
     results.state(&[0.0; 3]).unwrap();
-    let error = results.finish(Report::default(), &[]).unwrap_err();
+    let error = results.finish(Report::default(), &Evidence::default(), &[]).unwrap_err();
     assert!(error.to_string().contains("states.npy"), "{error}");
     assert_eq!((listing(dir.path()), fs::read(dir.path().join("states.npy")).unwrap()), before);
 }

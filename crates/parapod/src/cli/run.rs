@@ -47,7 +47,7 @@ pub fn run(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
     {
         console::say("Leave out --overwrite when you resume, or the run starts afresh.");
     }
-    summary::conclude(solved?.report(), &out, json)
+    summary::conclude(&solved?, &out, json)
 }
 
 /// The first Ctrl-C or SIGTERM sets [`STOP`] and the second exits. SIGHUP is left alone, so that

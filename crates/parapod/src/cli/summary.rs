@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::process::ExitCode;
 
-use parapod::Report;
-use parapod_output::{counted, duration, significant};
+use parapod::{Evidence, Report, Solution};
+use parapod_output::{Document, counted, duration, significant};
 use parapod_problem::escape;
 use serde_json::json;
 
@@ -14,12 +14,13 @@ const LISTED_QUANTITIES: usize = 8;
 
 /// Prints the summary of the results in `dir`, or under `--json` the report with `out` added, and
 /// gives the exit status of the verdict.
-pub fn conclude(report: &Report, dir: &Path, json: bool) -> Result<ExitCode, Failure> {
-    let lines = [findings(report), contents(report, dir)].concat();
+pub fn conclude(solution: &Solution, dir: &Path, json: bool) -> Result<ExitCode, Failure> {
+    let (report, evidence) = (solution.report(), solution.evidence());
+    let lines = [findings(report, evidence), contents(report, dir)].concat();
     let summary: Vec<_> = lines.iter().map(|line| escape(line)).collect();
     if json {
         console::say(&summary.join("\n"));
-        let mut object = json!(report);
+        let mut object = json!(Document { report, evidence });
         object["out"] = json!(dir.to_string_lossy());
         console::print(&object.to_string())?;
     } else {
@@ -29,12 +30,13 @@ pub fn conclude(report: &Report, dir: &Path, json: bool) -> Result<ExitCode, Fai
 }
 
 /// How a run went, and what it found.
-pub fn findings(report: &Report) -> Vec<String> {
+pub fn findings(report: &Report, evidence: &Evidence) -> Vec<String> {
     let verdict = match report.message.starts_with(&report.verdict.to_string()) {
         true => report.message.clone(),
         false => format!("{}. {}", report.verdict, report.message),
     };
     let mut lines = vec![String::new(), verdict];
+    lines.extend(evidence.sentences(report.steps));
     let mut time = format!("Wall time: {}", duration(report.seconds.wall));
     if let Some(sequential) = report.seconds.sequential {
         time += &format!("; sequential stepping took {}", duration(sequential));

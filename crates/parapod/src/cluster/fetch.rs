@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::ValueHint;
-use parapod::Report;
+use parapod::{Evidence, Report};
 use parapod_api::v1::{DownloadJobRequest, Job, JobState, ResultFile};
-use parapod_output::is_result_file;
+use parapod_output::{Document, is_result_file};
 use parapod_problem::{escape, quote};
 use serde_json::json;
 use tonic::Status;
@@ -67,10 +67,13 @@ pub async fn conclude(
         let mut text = Vec::new();
         download(jobs, id, REPORT, &mut text).await.map(|()| text)
     };
-    let report: Report = serde_json::from_slice(&client.call(read).await?)
-        .map_err(|cause| Failure::other(format!("cannot read the job's {REPORT}: {cause}")))?;
+    let text = client.call(read).await?;
+    let unreadable = |cause| Failure::other(format!("cannot read the job's {REPORT}: {cause}"));
+    let report: Report = serde_json::from_slice(&text).map_err(unreadable)?;
+    let evidence: Evidence = serde_json::from_slice(&text).map_err(unreadable)?;
 
-    let (mut lines, mut object) = (summary::findings(&report), json!(report));
+    let mut lines = summary::findings(&report, &evidence);
+    let mut object = json!(Document { report: &report, evidence: &evidence });
     (object["id"], object["state"]) = (json!(id), json!(job.state().label()));
     if let Some(Destination { dir, .. }) = destination {
         lines.extend(summary::contents(&report, dir));

@@ -61,6 +61,8 @@ fn verification_reports_true_errors() {
     let report = report.exits(0).json();
     let last = report["iterations"].as_array().unwrap().last().unwrap();
     assert!(last["error"].as_f64().unwrap() <= 1e-4 && report["state"] == "converged", "{report}");
+    assert!(report["fine_steps"].is_u64() && report["error_control"].is_string(), "{report}");
+    assert!(report["stretches"].is_array(), "{report}");
 }
 
 /// The services run in a folder from which the problem's relative paths lead nowhere.

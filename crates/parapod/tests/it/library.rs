@@ -67,4 +67,8 @@ fn a_solve_stopped_while_writing_resumes_and_reads_its_states() {
     assert_eq!(states, desk.array("out/states.npy"));
     assert_eq!(solution.nodes().unwrap().len(), 20);
     assert!(solution.state(states.len()).is_err());
+    let (evidence, written) = (serde_json::json!(solution.evidence()), desk.report("out"));
+    for key in ["fine_steps", "error_control", "stretches"] {
+        assert_eq!(written.get(key), Some(&evidence[key]), "{key}");
+    }
 }
