@@ -58,6 +58,8 @@ pub struct JobInput {
     pub verify: bool,
     /// The number of workers that automatic choices assume.
     pub workers: usize,
+    /// What `auto` and the defaults decided, in the engine's form; empty until they have.
+    pub resolved: String,
 }
 
 #[derive(Message)]
@@ -74,6 +76,8 @@ struct StoredInput {
     verify: bool,
     #[prost(uint64, tag = "6")]
     workers: u64,
+    #[prost(string, tag = "7")]
+    resolved: String,
 }
 
 impl JobInput {
@@ -95,6 +99,7 @@ impl JobInput {
             files: self.bundle.files().map(piece).collect(),
             verify: self.verify,
             workers: self.workers as u64,
+            resolved: self.resolved.clone(),
         })
     }
 
@@ -108,6 +113,7 @@ impl JobInput {
             bundle: Bundle::new(stored.name, stored.text, stored.overrides, files),
             verify: stored.verify,
             workers: stored.workers as usize,
+            resolved: stored.resolved,
         })
     }
 }
@@ -119,7 +125,7 @@ mod tests {
     fn input() -> JobInput {
         let files = [("../m.msh".to_owned(), vec![0, 255]), ("empty".to_owned(), vec![])];
         let bundle = Bundle::new("p.toml", "[time]", vec!["time.end=1".to_owned()], files);
-        JobInput { bundle, verify: true, workers: 7 }
+        JobInput { bundle, verify: true, workers: 7, resolved: "{}".into() }
     }
 
     #[test]

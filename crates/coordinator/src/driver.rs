@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 use parapod_api::layout::JobInput;
-use parapod_api::v1::JobState;
+use parapod_api::v1::{JobState, PutMode};
 use parapod_api::{Backoff, VERSION, blocking};
 use parapod_engine::{Job, Settings};
-use parapod_schedule::{Executor, Failure, JobFailure, Scheduler, Verdict};
+use parapod_schedule::{Executor, Failure, JobFailure, Key, Record, Scheduler, Verdict};
 use tokio::time::{Instant, sleep};
 
 use crate::catalog::End;
@@ -160,25 +160,32 @@ impl Driver<'_> {
         let key = JobInput::key(&handle.spec.work());
         let found = handle.persist(|| context.storage.get(&key)).await;
         let (loader, memory) = (context.loader.clone(), context.memory);
-        let (job, executor, mut scheduler, resumed) = blocking(move || {
-            let input = JobInput::decode(found).map_err(JobFailure::Failed)?;
-            let job = Arc::new(load(&input)?);
+        let objects = format!("{}/objects", handle.spec.work());
+        let listed = handle.persist(|| context.storage.list(&objects)).await.objects;
+        let (job, executor, mut scheduler, resumed, migrated) = blocking(move || {
+            let mut input = JobInput::decode(found).map_err(JobFailure::Failed)?;
+            let records = Journal::decode(entries)
+                .map_err(|error| failed(format!("the job's log cannot be read: {error}")))?;
+            // Task format 1 stored no resolved settings.
+            let earlier = input.resolved.is_empty().then_some((&records[..], &listed[..]));
+            let job = Arc::new(load(&mut input, memory, earlier)?);
+            let migrated = earlier.map(|_| input.encode());
             let executor: Arc<dyn Executor> = match loader {
                 Some(loader) => loader.load(input, memory).map_err(failed)?.executor,
                 None => job.clone(),
             };
-            let records = Journal::decode(entries)
-                .map_err(|error| failed(format!("the job's log cannot be read: {error}")))?;
             let scheduler = Scheduler::restore(job.plan(), records);
             let resumed = scheduler.history().len();
-            Ok((job, executor, scheduler, resumed))
+            Ok((job, executor, scheduler, resumed, migrated))
         })
         .await?;
+        if let Some(input) = migrated {
+            handle.persist(|| context.storage.put(&key, input.clone(), PutMode::Replace)).await;
+        }
         tracing::info!(method = job.method(), resumed, "job started");
 
         let mut dispatcher = Dispatcher::new(context, handle, journal.clone(), executor, resumed);
         let workspace = dispatcher.workspace();
-        let objects = workspace.objects_folder();
         scheduler.reconcile(&handle.persist(|| context.storage.list(&objects)).await.objects);
         let mut backoff = Backoff::up_to(10);
         loop {
@@ -222,11 +229,24 @@ fn failed(cause: impl ToString) -> JobFailure {
     JobFailure::Failed(cause.to_string())
 }
 
-/// Parses and validates a job. It blocks.
-pub(crate) fn load(input: &JobInput) -> Result<Job, JobFailure> {
-    let settings = Settings { verify: input.verify, workers: input.workers, one_machine: false };
-    Job::new(input.bundle.clone(), settings).map_err(|error| match error {
+/// Parses and validates a job, and notes in `input` what that resolved. If nothing was resolved
+/// before, a job with `earlier` records and objects is migrated. It blocks.
+pub(crate) fn load(
+    input: &mut JobInput,
+    memory: u64,
+    earlier: Option<(&[Record], &[Key])>,
+) -> Result<Job, JobFailure> {
+    let settings =
+        Settings::of_cluster(input.verify, input.workers, &input.resolved).map_err(failed)?;
+    let (bundle, settings) = (input.bundle.clone(), Settings { memory: Some(memory), ..settings });
+    let job = match earlier {
+        Some((records, objects)) => Job::migrated(bundle, settings, records, objects),
+        None => Job::new(bundle, settings),
+    };
+    let job = job.map_err(|error| match error {
         parapod_engine::Error::BadInput(error) => JobFailure::BadInput(error.to_string()),
         error => failed(error),
-    })
+    })?;
+    input.resolved = job.settings().resolved_text();
+    Ok(job)
 }

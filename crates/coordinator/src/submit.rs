@@ -44,7 +44,7 @@ pub(crate) async fn submit(
     let files = receive_files(&mut parts, &header, context.options.limits.max_upload).await?;
     let name = if header.name.is_empty() { "problem".to_owned() } else { escape(&header.name) };
     let bundle = Bundle::new(name, header.problem, header.overrides, files);
-    let mut input = JobInput { bundle, verify: header.verify, workers: 0 };
+    let mut input = JobInput { bundle, verify: header.verify, workers: 0, resolved: String::new() };
     // The workers at hand may differ between a call and its repetition.
     let (unplanned, workers) = (input.clone(), context.pool.slots());
     let fingerprint = blocking(move || xxh3_64(&unplanned.encode())).await;
@@ -118,15 +118,16 @@ async fn receive_files(
 async fn accept(
     context: &Arc<Context>,
     id: String,
-    input: JobInput,
+    mut input: JobInput,
     fingerprint: u64,
 ) -> Result<Arc<Handle>, Status> {
     let shared = context.clone();
     let (job, encoded) = blocking(move || {
-        let job = driver::load(&input).map_err(|failure| match failure {
-            JobFailure::BadInput(message) => Status::invalid_argument(message),
-            JobFailure::Failed(message) => Status::failed_precondition(message),
-        })?;
+        let job =
+            driver::load(&mut input, shared.memory, None).map_err(|failure| match failure {
+                JobFailure::BadInput(message) => Status::invalid_argument(message),
+                JobFailure::Failed(message) => Status::failed_precondition(message),
+            })?;
         let name = input.bundle.name().to_owned();
         within_limits(&shared, &job)
             .map_err(|why| Status::invalid_argument(format!("{name}: {why}")))?;

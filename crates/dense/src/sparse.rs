@@ -19,7 +19,7 @@ pub struct Pattern<'a> {
 
 impl<'a> Pattern<'a> {
     /// Read as compressed columns, the arrays are the transpose.
-    fn transposed(self, values: &'a [f64]) -> SparseColMatRef<'a, usize, f64> {
+    pub(crate) fn transposed(self, values: &'a [f64]) -> SparseColMatRef<'a, usize, f64> {
         let size = self.offsets.len() - 1;
         let symbolic =
             SymbolicSparseColMatRef::new_checked(size, size, self.offsets, None, self.columns);

@@ -116,6 +116,17 @@ impl Equation {
         Ok(Self { mass: mass.collect(), operator, load, value_parts, unsteady, nonlinear, values })
     }
 
+    /// Whether nothing linear has to be assembled anew for every time.
+    pub fn separates(&self) -> bool {
+        let Unsteady { operator, sources, couplings, values } = &*self.unsteady;
+        operator.is_empty() && sources.is_empty() && couplings.is_empty() && values.is_none()
+    }
+
+    pub fn has_steady_operator(&self) -> bool {
+        self.unsteady.operator.is_empty()
+            && self.operator.0[1..].iter().all(|part| part.1.is_empty())
+    }
+
     /// At most how many arrays the operator has, and how many the load and the lift have.
     pub fn array_counts(&self) -> (usize, usize) {
         let matrices = self.operator.0.iter().filter(|part| !part.1.is_empty()).count();

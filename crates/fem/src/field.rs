@@ -77,6 +77,10 @@ impl Field {
         !self.equation.nonlinear.is_empty()
     }
 
+    pub fn equation(&self) -> &Equation {
+        &self.equation
+    }
+
     pub fn size(&self, level: usize) -> Size {
         let (geometry, (unknowns, nonzeros)) =
             (&self.levels[level].geometry, self.levels[level].counts());

@@ -110,6 +110,22 @@ impl Discretisation {
         self.field().is_some_and(Field::is_nonlinear)
     }
 
+    /// Whether the linear part of the system is a sum of fixed arrays times functions of time.
+    pub fn separates(&self) -> bool {
+        match &self.kind {
+            Kind::Field(field) => field.equation().separates(),
+            Kind::Matrices(matrices) => matrices.separates(),
+        }
+    }
+
+    /// Whether the linear operator is the same at all times.
+    pub fn has_steady_operator(&self) -> bool {
+        match &self.kind {
+            Kind::Field(field) => field.equation().has_steady_operator(),
+            Kind::Matrices(matrices) => matrices.has_steady_operator(),
+        }
+    }
+
     /// The number of meshes; 1 for a matrix system.
     pub fn levels(&self) -> usize {
         self.field().map_or(1, |field| field.levels.len())

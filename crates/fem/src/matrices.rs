@@ -57,6 +57,14 @@ impl Matrices {
         })
     }
 
+    pub fn separates(&self) -> bool {
+        self.load.is_some()
+    }
+
+    pub fn has_steady_operator(&self) -> bool {
+        self.operator.0.len() == 1
+    }
+
     pub fn size(&self) -> Size {
         let (unknowns, nonzeros) = (self.pattern.rows(), self.pattern.entries.len());
         let vectors = self.load.as_ref().map_or(0, |load| load.0.len());

@@ -1,7 +1,7 @@
 //! Tall blocks of vectors: snapshots and modes.
 //!
-//! They are stored by rows in `f32`, which halves memory and traffic and lets a sparse matrix act
-//! on all columns at once. All arithmetic is in `f64`.
+//! They are stored by rows, which lets a sparse matrix act on all columns at once. Bases that only
+//! steer convergence are kept in `f32`, at half the memory and traffic. All arithmetic is in `f64`.
 
 use std::ops::Range;
 
@@ -16,34 +16,54 @@ const BAND: usize = 256;
 /// Partial sums are kept for at most this many groups of bands.
 const GROUPS: usize = 16;
 
+/// How the entries of a block are stored: `f32` or `f64`.
+pub trait Entry: Copy + Default + Send + Sync + Into<f64> {
+    /// The nearest entry.
+    fn round(value: f64) -> Self;
+}
+
+impl Entry for f32 {
+    #[inline(always)]
+    fn round(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Entry for f64 {
+    #[inline(always)]
+    fn round(value: f64) -> Self {
+        value
+    }
+}
+
 /// An owned block of vectors.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Basis {
+pub struct Basis<T = f32> {
     /// The length of each vector.
     pub rows: usize,
     /// The number of vectors.
     pub cols: usize,
     /// The entries, by rows.
-    pub data: Vec<f32>,
+    pub data: Vec<T>,
 }
 
-impl Basis {
+impl<T: Entry> Basis<T> {
     /// Borrows the vectors.
-    pub fn columns(&self) -> Columns<'_> {
+    pub fn columns(&self) -> Columns<'_, T> {
         Columns::new(self.rows, self.cols, &self.data)
     }
 }
 
 /// Borrowed blocks of vectors, side by side.
 #[derive(Clone)]
-pub struct Columns<'a> {
+pub struct Columns<'a, T = f32> {
     rows: usize,
-    blocks: Vec<(usize, &'a [f32])>,
+    blocks: Vec<(usize, &'a [T])>,
 }
 
-impl<'a> Columns<'a> {
+impl<'a, T: Entry> Columns<'a, T> {
     /// One block, stored by rows.
-    pub fn new(rows: usize, cols: usize, data: &'a [f32]) -> Self {
+    pub fn new(rows: usize, cols: usize, data: &'a [T]) -> Self {
         assert_eq!(rows * cols, data.len());
         Self { rows, blocks: vec![(cols, data)] }
     }
@@ -80,7 +100,7 @@ impl<'a> Columns<'a> {
                 for (at, row) in rows.clone().enumerate() {
                     let target = &mut out[at * count + start..][..cols];
                     for (wide, &narrow) in target.iter_mut().zip(&data[row * cols..][..cols]) {
-                        *wide = f64::from(narrow);
+                        *wide = narrow.into();
                     }
                 }
                 start += cols;
@@ -92,10 +112,10 @@ impl<'a> Columns<'a> {
     fn image(&self, matrix: Sparse<'_>, rows: Range<usize>, out: &mut [f64]) {
         /// `N` registers' worth of one row.
         #[inline(always)]
-        fn part<S: Simd, const N: usize>(
+        fn part<S: Simd, T: Entry, const N: usize>(
             simd: S,
             entries: impl Iterator<Item = (usize, f64)>,
-            (cols, data): (usize, &[f32]),
+            (cols, data): (usize, &[T]),
             out: &mut [f64],
         ) {
             let (mut sums, width) = ([simd.splat_f64s(0.0); N], lanes::<f64, S>());
@@ -103,7 +123,7 @@ impl<'a> Columns<'a> {
                 let values = &data[row * cols..][..N * width];
                 for (at, sum) in sums.iter_mut().enumerate() {
                     let wide: [f64; 4] =
-                        std::array::from_fn(|lane| f64::from(values[at * width + lane % width]));
+                        std::array::from_fn(|lane| values[at * width + lane % width].into());
                     *sum = simd.mul_add_e_f64s(
                         simd.splat_f64s(weight),
                         register(simd, &wide, 0),
@@ -115,10 +135,10 @@ impl<'a> Columns<'a> {
         }
 
         #[inline(always)]
-        fn whole<S: Simd>(
+        fn whole<S: Simd, T: Entry>(
             simd: S,
             entries: impl Iterator<Item = (usize, f64)> + Clone,
-            (cols, data): (usize, &[f32]),
+            (cols, data): (usize, &[T]),
             out: &mut [f64],
         ) {
             let (mut done, width) = (0, lanes::<f64, S>());
@@ -127,7 +147,7 @@ impl<'a> Columns<'a> {
                     // The last part may overlap the one before it.
                     while $count * width <= cols && cols - done > $count / 2 * width {
                         let from = done.min(cols - $count * width);
-                        part::<S, $count>(simd, entries.clone(), (cols, &data[from..]), &mut out[from..]);
+                        part::<S, T, $count>(simd, entries.clone(), (cols, &data[from..]), &mut out[from..]);
                         done = from + $count * width;
                     }
                 )*};
@@ -135,7 +155,7 @@ impl<'a> Columns<'a> {
             parts_of!(8, 4, 2, 1);
             for column in done..cols {
                 out[column] =
-                    entries.clone().map(|(row, a)| a * f64::from(data[row * cols + column])).sum();
+                    entries.clone().map(|(row, a)| a * data[row * cols + column].into()).sum();
             }
         }
 
@@ -190,7 +210,7 @@ impl<'a> Columns<'a> {
     }
 
     /// `self' * matrix * right`, with the identity if there is no matrix.
-    pub fn project(&self, matrix: Option<Sparse<'_>>, right: &Columns<'_>) -> Matrix {
+    pub fn project(&self, matrix: Option<Sparse<'_>>, right: &Columns<'_, T>) -> Matrix {
         self.sum_bands((self.count(), right.count()), |rows, band, scratch, sum| {
             match matrix {
                 Some(matrix) => right.image(matrix, rows.clone(), scratch),
@@ -225,9 +245,9 @@ impl<'a> Columns<'a> {
     }
 
     /// `self * weights`.
-    pub fn combine(&self, weights: &Matrix) -> Basis {
+    pub fn combine(&self, weights: &Matrix) -> Basis<T> {
         let (count, cols) = (self.count(), weights.cols);
-        let mut data = vec![0.0; self.rows * cols];
+        let mut data = vec![T::default(); self.rows * cols];
         parallel::for_pieces(&mut data, (16 * BAND * cols).max(1), |piece, out| {
             let (mut band, mut product) = (vec![0.0; BAND * count], vec![0.0; BAND * cols]);
             let starts = (piece * 16 * BAND..).step_by(BAND);
@@ -235,67 +255,65 @@ impl<'a> Columns<'a> {
                 let rows = out.len() / cols;
                 self.unpack(start..start + rows, &mut band);
                 View::new(&band, rows, count).times_into(weights.view(), &mut product);
-                out.iter_mut().zip(&product).for_each(|(narrow, &wide)| *narrow = wide as f32);
+                out.iter_mut().zip(&product).for_each(|(narrow, &wide)| *narrow = T::round(wide));
             }
         });
         Basis { rows: self.rows, cols, data }
     }
-}
 
-/// Collects vectors of any magnitude for a POD.
-pub struct Snapshots {
-    basis: Basis,
-    scales: Vec<f64>,
-    /// The latest vectors, one after another. Writing them together touches each row once.
-    pending: Vec<f32>,
-}
-
-impl Snapshots {
-    const PENDING: usize = 16;
-
-    /// Room for `count` vectors of length `rows`.
-    pub fn new(rows: usize, count: usize) -> Self {
-        Self {
-            basis: Basis { rows, cols: count, data: vec![0.0; rows * count] },
-            scales: Vec::with_capacity(count),
-            pending: Vec::with_capacity(rows * count.min(Self::PENDING)),
-        }
+    /// `target -= self * weights`.
+    pub fn subtract_from(&self, weights: &Matrix, target: &mut Basis<f64>) {
+        let (count, cols) = (self.count(), weights.cols);
+        parallel::for_pieces(&mut target.data, (16 * BAND * cols).max(1), |piece, out| {
+            let (mut band, mut product) = (vec![0.0; BAND * count], vec![0.0; BAND * cols]);
+            let starts = (piece * 16 * BAND..).step_by(BAND);
+            for (out, start) in out.chunks_mut(BAND * cols).zip(starts) {
+                let rows = out.len() / cols;
+                self.unpack(start..start + rows, &mut band);
+                View::new(&band, rows, count).times_into(weights.view(), &mut product);
+                vector::add_scaled(out, -1.0, &product);
+            }
+        });
     }
 
-    /// Adds a vector.
-    pub fn push(&mut self, values: &[f64]) {
-        let scale = vector::largest(values);
-        let (scale, factor) = if scale > 1e-300 { (scale, 1.0 / scale) } else { (0.0, 0.0) };
-        self.pending.extend(values.iter().map(|value| (value * factor) as f32));
-        self.scales.push(scale);
-        if self.scales.len().is_multiple_of(Self::PENDING) {
-            self.flush();
+    /// For each row of `coefficients`, that combination of the vectors.
+    pub fn expand(&self, coefficients: &Matrix) -> Vec<Vec<f64>> {
+        const PIECE: usize = 16 * BAND;
+        let (count, wanted) = (self.count(), coefficients.rows);
+        let mut vectors: Vec<Vec<f64>> = (0..wanted).map(|_| vec![0.0; self.rows]).collect();
+        let mut pieces: Vec<Vec<&mut [f64]>> = Vec::new();
+        pieces.resize_with(self.rows.div_ceil(PIECE), Vec::new);
+        for vector in &mut vectors {
+            pieces.iter_mut().zip(vector.chunks_mut(PIECE)).for_each(|(all, one)| all.push(one));
         }
-    }
-
-    fn flush(&mut self) {
-        const PIECE: usize = 1024;
-        let Basis { rows, cols, ref mut data } = self.basis;
-        let pending = &self.pending;
-        if pending.is_empty() {
-            return;
-        }
-        let start = self.scales.len() - pending.len() / rows;
-        parallel::for_pieces(data, PIECE * cols, |piece, out| {
-            for (out, row) in out.chunks_mut(64 * cols).zip((piece * PIECE..).step_by(64)) {
-                for (column, values) in pending.chunks(rows).enumerate() {
-                    let targets = out[start + column..].iter_mut().step_by(cols);
-                    targets.zip(&values[row..]).for_each(|(target, value)| *target = *value);
+        parallel::for_pieces(&mut pieces, 1, |piece, targets| {
+            let (mut band, mut product) = (vec![0.0; BAND * count], vec![0.0; BAND * wanted]);
+            let (first, end) = (piece * PIECE, self.rows.min((piece + 1) * PIECE));
+            for start in (first..end).step_by(BAND) {
+                let rows = BAND.min(end - start);
+                self.unpack(start..start + rows, &mut band);
+                coefficients.view().times_into(View::new(&band, rows, count).t(), &mut product);
+                for (target, values) in targets[0].iter_mut().zip(product.chunks(rows)) {
+                    target[start - first..][..rows].copy_from_slice(values);
                 }
             }
         });
-        self.pending.clear();
+        vectors
     }
 
-    /// The vectors, each divided by its scale, and the scales.
-    pub fn finish(mut self) -> (Basis, Vec<f64>) {
-        self.flush();
-        self.scales.resize(self.basis.cols, 0.0);
-        (self.basis, self.scales)
+    /// `matrix * self`, with each row then passed to `finish(row, entries)`.
+    pub(crate) fn mapped(
+        &self,
+        matrix: Sparse<'_>,
+        finish: impl Fn(usize, &mut [f64]) + Sync,
+    ) -> Basis<f64> {
+        let (rows, cols) = (self.rows, self.count());
+        let mut data = vec![0.0; rows * cols];
+        parallel::for_pieces(&mut data, (BAND * cols).max(1), |piece, out| {
+            let band = piece * BAND..rows.min((piece + 1) * BAND);
+            self.image(matrix, band.clone(), out);
+            out.chunks_mut(cols).zip(band).for_each(|(entries, row)| finish(row, entries));
+        });
+        Basis { rows, cols, data }
     }
 }

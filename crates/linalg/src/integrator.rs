@@ -1,60 +1,14 @@
 //! Time stepping: the fast route where it pays, and the robust route otherwise.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parapod_system::System;
 
 use crate::fast::{FastMarch, FastRoute};
+use crate::growth::LocalGrowth;
 use crate::robust::{RobustMarch, RobustRoute};
-use crate::scheme::{Forcing, Formula};
-use crate::{Clock, Scheme};
-
-/// Why a step has no solution.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum StepError {
-    /// The state, a coefficient or the source overflowed or is NaN.
-    #[error("the solution is not finite")]
-    NotFinite,
-    /// The step's matrix has no inverse.
-    #[error("the step's matrix is singular")]
-    Singular,
-    /// Newton's method did not converge.
-    #[error("Newton's method found no solution of the step")]
-    NoConvergence,
-}
-
-/// The error allowed in one step, as a root mean square over the unknowns: the larger of the two.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Accuracy {
-    /// A share of the state's distance from its mean, so that a large mean hides nothing.
-    pub relative: f64,
-    /// A fixed amount, for solves whose result is a correction to something larger.
-    pub absolute: f64,
-}
-
-impl Accuracy {
-    /// The error allowed for a state of the given mean and spread; never less than round-off.
-    pub(crate) fn allowed(&self, mean: f64, spread: f64) -> f64 {
-        (self.relative * spread).max(self.absolute).max(1e-15 * mean.hypot(spread)).max(1e-300)
-    }
-}
-
-/// The work that a [`March`] has done.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counts {
-    /// Steps on the fast route.
-    pub fast_steps: usize,
-    /// Residuals in double precision on the fast route.
-    pub residuals: usize,
-    /// Chebyshev sweeps in single precision.
-    pub sweeps: usize,
-    /// The bytes of vectors and coefficients that the fast route's passes read and wrote.
-    pub bytes: usize,
-    /// Steps on the robust route.
-    pub robust_steps: usize,
-    /// Sparse direct factorisations.
-    pub factorisations: usize,
-}
+use crate::scheme::{Clock, Forcing, Formula, Scheme};
+use crate::step::{Accuracy, Counts, Exactness, StepError};
 
 /// A system made ready for time stepping. Many marches may share it.
 pub struct Integrator {
@@ -63,6 +17,7 @@ pub struct Integrator {
     scheme: Scheme,
     fast: Option<FastRoute>,
     robust: RobustRoute,
+    growth: OnceLock<LocalGrowth>,
 }
 
 impl Integrator {
@@ -72,12 +27,35 @@ impl Integrator {
         let scheme = if stride > 1 { Scheme::ImplicitEuler } else { scheme };
         let implicit = Formula::new(scheme, clock, 0, stride, true).implicit;
         let fast = FastRoute::new(&system, clock, implicit);
-        Self { system, clock, scheme, fast, robust: RobustRoute::new(implicit) }
+        Self {
+            system,
+            clock,
+            scheme,
+            fast,
+            robust: RobustRoute::new(implicit),
+            growth: OnceLock::new(),
+        }
     }
 
     /// The system.
     pub fn system(&self) -> &System {
         &self.system
+    }
+
+    /// How fast the equation lets errors grow at a point.
+    pub fn growth(&self) -> &LocalGrowth {
+        self.growth.get_or_init(|| LocalGrowth::new(&self.system))
+    }
+
+    /// Rough seconds of one core for a step. It depends on the system alone, and on no clock.
+    pub fn step_cost(&self) -> f64 {
+        let (system, step) = (&*self.system, self.clock.step());
+        let entries = system.mass.nnz() as f64;
+        let for_each_entry = match &self.fast {
+            Some(fast) => fast.cost_for_each_entry(),
+            None => RobustRoute::cost_for_each_entry(system, step),
+        };
+        1e-6 + entries * for_each_entry
     }
 
     /// Starts from `state` at step `from`. The state may hold the previous step's vector after its
@@ -125,7 +103,9 @@ impl March<'_> {
             let mut state = vec![0.0; 2 * system.unknowns()];
             self.read(&mut state);
             let (now, older) = state.split_at(system.unknowns());
-            self.route = Route::Robust(RobustMarch::new(robust, system, &[older, now]));
+            let mut robust = RobustMarch::new(robust, system, &[older, now]);
+            robust.exactness = self.exactness();
+            self.route = Route::Robust(robust);
         }
         if let Route::Robust(robust) = &mut self.route {
             robust.step(&formula, &self.forcing, self.accuracy, &mut self.counts)?;
@@ -142,6 +122,24 @@ impl March<'_> {
                 Route::Fast(fast) => fast.read(age, out),
                 Route::Robust(robust) => robust.read(age, out),
             }
+        }
+    }
+
+    /// How exact the steps so far were.
+    pub fn exactness(&self) -> Exactness {
+        match &self.route {
+            Route::Fast(fast) => fast.exactness,
+            Route::Robust(robust) => robust.exactness,
+        }
+    }
+
+    /// The largest rate at which the last step let an error grow at any point; see [`LocalGrowth`].
+    pub fn growth_rate(&self) -> f64 {
+        let Integrator { system, clock, .. } = self.integrator;
+        let growth = self.integrator.growth();
+        match &self.route {
+            Route::Robust(robust) => growth.of_step(system, robust.matrix()),
+            Route::Fast(_) => growth.at(system, clock.time(self.step)),
         }
     }
 

@@ -5,7 +5,11 @@
 //! results are the same to the last bit for any number of threads.
 
 mod basis;
+mod coercivity;
+mod enrich;
 mod fast;
+mod galerkin;
+mod growth;
 mod history;
 mod integrator;
 mod parallel;
@@ -13,11 +17,22 @@ mod pod;
 mod robust;
 mod scheme;
 mod simd;
+mod sketch;
+mod snapshots;
 pub mod sparse;
+mod step;
 pub mod vector;
 
-pub use basis::{Basis, Columns, Snapshots};
-pub use integrator::{Accuracy, Counts, Integrator, March, StepError};
+pub use basis::{Basis, Columns, Entry};
+pub use coercivity::{Budget, Coercivity};
+pub use enrich::{Enrichment, enrich};
+pub use galerkin::{Galerkin, GalerkinMarch};
+pub use growth::LocalGrowth;
+pub use integrator::{Integrator, March};
 pub use parapod_dense::{Matrix, View};
 pub use pod::{Modes, Truncation, pod, principal_modes};
+pub use robust::Shifted;
 pub use scheme::{Clock, Scheme};
+pub use sketch::Sketch;
+pub use snapshots::Snapshots;
+pub use step::{Accuracy, Counts, Exactness, StepError};

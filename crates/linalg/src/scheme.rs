@@ -67,6 +67,14 @@ impl Formula {
         let [new, old, older] = [to, from, from.saturating_sub(1)].map(|step| clock.time(step));
         Self { new, old, older, implicit, explicit, past }
     }
+
+    /// The times and factors with which the load and the lift enter the right-hand side.
+    pub fn samples(&self) -> [impl Iterator<Item = (f64, f64)> + use<>; 2] {
+        let Self { new, old, older, implicit, explicit, past } = *self;
+        let load = [(new, implicit), (old, explicit), (older, 0.0)];
+        let lift = [(new, -1.0), (old, past[0]), (older, past[1])];
+        [load, lift].map(|samples| samples.into_iter().filter(|sample| sample.1 != 0.0))
+    }
 }
 
 /// The part of a step's right-hand side that does not depend on the state, as a weighted sum of
@@ -96,15 +104,12 @@ impl<'a> Forcing<'a> {
     }
 
     pub fn update(&mut self, formula: &Formula) {
-        let Formula { new, old, older, implicit, explicit, past } = *formula;
-        let load = [(new, implicit), (old, explicit), (older, 0.0)];
-        let lift = [(new, -1.0), (old, past[0]), (older, past[1])];
         self.weights.fill(0.0);
         self.remainder.fill(0.0);
         let mut start = 0;
-        for (family, samples) in self.families.iter().zip([load, lift]) {
+        for (family, samples) in self.families.iter().zip(formula.samples()) {
             let scratch = &mut self.scratch[..family.parts().count()];
-            for (time, factor) in samples.into_iter().filter(|sample| sample.1 != 0.0) {
+            for (time, factor) in samples {
                 family.part_weights(time, scratch);
                 vector::add_scaled(&mut self.weights[start..], factor, scratch);
                 if let Some(remainder) = &family.remainder {
@@ -118,6 +123,11 @@ impl<'a> Forcing<'a> {
         let terms = self.weights.iter().copied().zip(self.parts.iter().copied());
         self.active.clear();
         self.active.extend(terms.filter(|(weight, values)| *weight != 0.0 && !values.is_empty()));
+    }
+
+    /// The weight of each part of the load, and then of the lift.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
     }
 
     #[inline(always)]

@@ -225,6 +225,39 @@ pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
         + left[done..].iter().zip(&right[done..]).map(|(a, b)| a * b).sum::<f64>()
 }
 
+/// `out += weight * matrix * x` for a row-major matrix. Four rows share each load of `x`.
+#[inline(always)]
+pub fn add_product<S: Simd>(simd: S, out: &mut [f64], weight: f64, matrix: &[f64], x: &[f64]) {
+    let (cols, block) = (x.len(), 2 * lanes::<f64, S>());
+    let done = cols / block * block;
+    let (fours, rest) = out.as_chunks_mut::<4>();
+    for (out, rows) in fours.iter_mut().zip(matrix.chunks_exact(4 * cols.max(1))) {
+        let row = |at: usize| rows[at * cols..][..cols].chunks_exact(block);
+        let mut sums = [[simd.splat_f64s(0.0); 2]; 4];
+        for ((((x, a), b), c), d) in
+            x.chunks_exact(block).zip(row(0)).zip(row(1)).zip(row(2)).zip(row(3))
+        {
+            for (sums, values) in sums.iter_mut().zip([a, b, c, d]) {
+                for (at, sum) in sums.iter_mut().enumerate() {
+                    *sum = simd.mul_add_e_f64s(
+                        register(simd, values, at),
+                        register(simd, x, at),
+                        *sum,
+                    );
+                }
+            }
+        }
+        for (at, (out, sums)) in out.iter_mut().zip(sums).enumerate() {
+            let tail: f64 =
+                rows[at * cols + done..].iter().zip(&x[done..]).map(|(a, b)| a * b).sum();
+            *out += weight * (simd.reduce_sum_f64s(simd.add_f64s(sums[0], sums[1])) + tail);
+        }
+    }
+    for (out, row) in rest.iter_mut().zip(4 * fours.len()..) {
+        *out += weight * dot(simd, &matrix[row * cols..][..cols], x);
+    }
+}
+
 /// A zeroed vector in which a chosen element starts a cache line.
 #[derive(Default)]
 pub struct Aligned<T> {

@@ -83,7 +83,7 @@ impl<'a> Sparse<'a> {
     }
 
     /// Whether the matrix equals its transpose up to round-off.
-    pub(crate) fn is_symmetric(&self) -> bool {
+    pub fn is_symmetric(&self) -> bool {
         (0..self.rows()).all(|i| {
             let margin = 1e-14 * self.entry(i, i).abs();
             self.row(i).all(|(j, a)| (a - self.entry(j, i)).abs() <= margin)
@@ -108,7 +108,7 @@ impl<'a> Sparse<'a> {
     }
 
     /// The sum of a row, and the sum of its magnitudes.
-    pub(crate) fn row_sums(&self, row: usize) -> (f64, f64) {
+    pub fn row_sums(&self, row: usize) -> (f64, f64) {
         self.row(row).fold((0.0, 0.0), |sums, (_, a)| (sums.0 + a, sums.1 + a.abs()))
     }
 
@@ -119,40 +119,30 @@ impl<'a> Sparse<'a> {
 
     /// The values of `(self + self') / 2`.
     pub fn symmetric_part(&self) -> Vec<f64> {
-        let row = |i| self.row(i).map(move |(j, a)| (a + self.entry(j, i)) / 2.0);
-        (0..self.rows()).flat_map(row).collect()
+        let mut values = self.transposed();
+        values
+            .iter_mut()
+            .zip(self.values)
+            .for_each(|(mirror, own)| *mirror = (*mirror + own) / 2.0);
+        values
     }
 
-    /// Whether `other` differs by at most `share` of the magnitude of each row.
-    pub fn is_close_to(&self, other: &[f64], share: f64) -> bool {
-        let other = Sparse { values: other, ..*self };
-        (0..self.rows()).all(|i| {
-            let distance: f64 = self.row(i).zip(other.row(i)).map(|(a, b)| (a.1 - b.1).abs()).sum();
-            distance <= share * self.row_sums(i).1
-        })
-    }
-
-    /// The smallest eigenvalue of a symmetric matrix against `mass`, on the vectors that `project`
-    /// leaves, by inverse iteration. `None` if one lies below `-shift`.
-    pub fn lowest_eigenvalue(
-        &self,
-        mass: Sparse<'_>,
-        shift: f64,
-        project: impl Fn(&mut [f64]),
-    ) -> Option<f64> {
-        let shifted: Vec<f64> =
-            self.values.iter().zip(mass.values).map(|(a, m)| a + shift * m).collect();
-        let factors = SparseFactors::cholesky(self.pattern, &shifted)?;
-        let mut x: Vec<f64> = (0..self.rows()).map(|i| vector::noise(i) + 0.1).collect();
-        let mut scratch = Vec::new();
-        for _ in 0..20 {
-            x = mass.times(&x);
-            factors.solve(&mut x, &mut scratch);
-            project(&mut x);
-            let length = mass.norm(&x);
-            x.iter_mut().for_each(|value| *value /= length);
+    /// The values of `self'`, on a pattern that is its own transpose.
+    pub fn transposed(&self) -> Vec<f64> {
+        let mut next = self.pattern.offsets.to_vec();
+        let mut values = vec![0.0; self.values.len()];
+        for (&column, &value) in self.pattern.columns.iter().zip(self.values) {
+            values[next[column]] = value;
+            next[column] += 1;
         }
-        Some(vector::dot(&x, &self.times(&x))).filter(|value| value.is_finite())
+        values
+    }
+
+    /// The sum of the magnitudes in each row.
+    pub fn lumped(&self) -> Vec<f64> {
+        let mut sums = vec![0.0; self.rows()];
+        Self::for_rows(&mut sums, |row, sum| *sum = self.row_sums(row).1);
+        sums
     }
 
     /// Solves with a mass matrix by conjugate gradients, to a relative `tolerance`.
@@ -161,7 +151,7 @@ impl<'a> Sparse<'a> {
     }
 
     /// Also says whether it converged without meeting a direction of negative curvature.
-    fn conjugate_gradients(&self, right: &[f64], tolerance: f64) -> (Vec<f64>, bool) {
+    pub(crate) fn conjugate_gradients(&self, right: &[f64], tolerance: f64) -> (Vec<f64>, bool) {
         let mut x = vec![0.0; right.len()];
         let scale = vector::largest(right);
         if scale == 0.0 {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use parapod_engine::{Settings, TASK_FORMAT};
+use parapod_engine::{Job, Settings, TASK_FORMAT};
 use parapod_output::{counted, is_result_file};
 use parapod_problem::{Problem, quote};
 use serde::{Deserialize, Serialize};
@@ -78,7 +78,7 @@ impl Start {
             }
             Err(cause) => return Err(storage("read", &path, cause)),
         };
-        let Some(stored) = stored.filter(|m| m.format == FORMAT && m.task_format == TASK_FORMAT)
+        let Some(stored) = stored.filter(|m| m.format == FORMAT && m.task_format <= TASK_FORMAT)
         else {
             return refuse("holds a run that is damaged or from a newer release".to_owned());
         };
@@ -99,7 +99,7 @@ impl Start {
                 let note = "--verify needs every iteration's states, which were not kept, so the run \
                             starts again. The earlier results stay until the new ones are ready.";
                 let mut manifest = stored;
-                manifest.settings.verify = true;
+                manifest.settings = Settings { verify: true, resolved: None, ..manifest.settings };
                 Self { manifest, resume: false, note: Some(note.to_owned()) }
             }
             (true, false) => {
@@ -112,6 +112,16 @@ impl Start {
 }
 
 impl Manifest {
+    /// Whether the folder's records are in an earlier task format.
+    pub fn is_outdated(&self) -> bool {
+        self.task_format < TASK_FORMAT
+    }
+
+    /// Takes over what a job has decided, for every later run in the folder.
+    pub fn adopt(&mut self, job: &Job) {
+        (self.task_format, self.settings) = (TASK_FORMAT, job.settings().clone());
+    }
+
     pub fn save(&self, dir: &Path) -> Result<(), Error> {
         let path = work_folder(dir).join(NAME);
         let partial = path.with_extension("partial");

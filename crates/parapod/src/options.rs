@@ -30,6 +30,7 @@ impl Options {
     }
 
     pub(crate) fn settings(&self) -> Settings {
-        Settings { verify: self.verify, workers: thread_count(self.threads), one_machine: true }
+        let (workers, memory) = (thread_count(self.threads), Some(self.memory_limit()));
+        Settings { verify: self.verify, workers, one_machine: true, memory, resolved: None }
     }
 }

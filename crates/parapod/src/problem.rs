@@ -4,7 +4,7 @@ use std::path::Path;
 
 use parapod_engine::{Job, Settings};
 use parapod_problem::Bundle;
-use parapod_schedule::local::Limits;
+use parapod_schedule::local::{Folder, Limits};
 use serde::Serialize;
 
 use crate::options::thread_count;
@@ -107,13 +107,30 @@ impl Problem {
         options: &Options,
     ) -> Result<(Job, Limits), Error> {
         let job = Job::new(self.bundle.clone(), settings).map_err(Error::from_engine)?;
+        Self::fitted(job, options)
+    }
+
+    /// The job that takes over from a folder in an earlier task format.
+    pub(crate) fn migrated(
+        &self,
+        settings: Settings,
+        folder: &Folder,
+        options: &Options,
+    ) -> Result<(Job, Limits), Error> {
+        let (records, objects) = folder.contents().map_err(Error::from_runner)?;
+        let job = Job::migrated(self.bundle.clone(), settings, &records, &objects);
+        Self::fitted(job.map_err(Error::from_engine)?, options)
+    }
+
+    fn fitted(job: Job, options: &Options) -> Result<(Job, Limits), Error> {
         let (memory, needs) = (options.memory_limit(), job.needs());
         job.require_memory(memory).map_err(Error::from_engine)?;
         let mut limits =
             Limits::new(thread_count(options.threads), memory, needs.shared, needs.task);
-        if job.method() == "sequential" {
+        if !job.has_passes() {
             limits.tasks = 1;
         }
+        limits.cache = needs.cache.unwrap_or(limits.cache);
         Ok((job, limits))
     }
 }

@@ -38,10 +38,14 @@ pub struct Pass {
     pub modes_max: usize,
 }
 
+fn has_passes(status: &Status) -> bool {
+    parapod_parareal::method(&status.method).is_none_or(|method| method.has_passes())
+}
+
 impl Pass {
-    /// A sequential solve has one pass, which is no iteration.
+    /// A method without passes has one entry, which is no iteration.
     pub(crate) fn all(status: &Status) -> Vec<Self> {
-        let passes = status.iterations.iter().filter(|_| status.method != "sequential");
+        let passes = status.iterations.iter().filter(|_| has_passes(status));
         let pass = |pass: &Iteration| Self {
             k: pass.k,
             estimate: pass.estimate,
@@ -62,6 +66,8 @@ impl Progress {
         status: &Status,
         running: impl Iterator<Item = (Role, usize, u64, u64)>,
     ) {
+        let running: Vec<_> = running.collect();
+        let before = if self.activity == "time stepping" { self.fraction } else { 0.0 };
         // Time stepping takes most of the time of a stage that has any.
         let stepping = |role| matches!(role, Role::Fine | Role::Reference);
         let (role, count) = match progress.roles.iter().find(|(role, _)| stepping(*role)) {
@@ -70,16 +76,25 @@ impl Progress {
         };
         self.activity = match (role, progress.iteration) {
             (Some(Role::Reference), _) => "sequential solve for verification".to_owned(),
-            _ if status.method == "sequential" => "time stepping".to_owned(),
+            _ if !has_passes(status) => "time stepping".to_owned(),
             (Some(_), 0) => "warm-up".to_owned(),
             (None, 0) => "starting guess".to_owned(),
             (Some(_), k) => format!("iteration {k}"),
             (None, k) => format!("iteration {k}, coarse correction"),
         };
-        let under_way = running.filter(|&(of, k, ..)| Some(of) == role && k <= progress.iteration);
-        let partial: f64 = under_way.map(|(.., done, all)| done as f64 / all.max(1) as f64).sum();
+        let under_way =
+            running.iter().filter(|&&(of, k, ..)| Some(of) == role && k <= progress.iteration);
+        let partial: f64 = under_way.map(|&(.., done, all)| done as f64 / all.max(1) as f64).sum();
         self.fraction = ((count.done as f64 + partial) / count.total.max(1) as f64).min(1.0);
         self.remaining = progress.remaining.and_then(|left| Duration::try_from_secs_f64(left).ok());
+        // A stage of one solve, or of none, in a method without passes counts the steps of the whole job.
+        if !has_passes(status)
+            && role != Some(Role::Reference)
+            && (role.is_none() || count.total == 1)
+        {
+            let reached = running.iter().map(|&(.., done, all)| done as f64 / all.max(1) as f64);
+            (self.fraction, self.remaining) = (reached.fold(before, f64::max), None);
+        }
         self.elapsed = Duration::try_from_secs_f64(progress.clock).unwrap_or_default();
         self.iterations = Pass::all(status);
         for note in status.notes.iter().chain(&progress.trouble) {

@@ -10,7 +10,7 @@ use parapod_schedule::local::{self, Finished, Folder, Limits, Update};
 use parapod_schedule::projection::Network;
 
 use crate::manifest::{Start, work_folder};
-use crate::{Error, ErrorKind, Options, Problem, Progress, Report, Solution, Verdict};
+use crate::{Error, ErrorKind, Options, Problem, Progress, Report, Solution};
 
 /// Solves `problem` and writes its results into the folder `out`.
 ///
@@ -36,7 +36,7 @@ pub fn solve_watched(
     let (dir, work) = (out.as_ref(), work_folder(out.as_ref()));
     // The problem is validated before anything is created, and the lock comes only after that.
     let start = Start::decide(dir, &problem.parsed, options)?;
-    let (job, limits) = problem.job(start.manifest.settings.clone(), options)?;
+    let (mut job, mut limits) = problem.job(start.manifest.settings.clone(), options)?;
     let is_new = !dir.exists();
     let mut folder = Folder::open(&work).map_err(Error::from_runner)?;
     if Start::decide(dir, &problem.parsed, options)? != start {
@@ -45,6 +45,11 @@ pub fn solve_watched(
     let Start { mut manifest, resume, note } = start;
     if !resume {
         folder.clear().map_err(Error::from_runner)?;
+    } else if manifest.is_outdated() {
+        (job, limits) = problem.migrated(manifest.settings.clone(), &folder, options)?;
+    }
+    if !resume || manifest.is_outdated() {
+        manifest.adopt(&job);
         manifest.save(dir)?;
     }
 
@@ -75,10 +80,7 @@ pub fn solve_watched(
         progress.fraction = fraction;
         watch(&progress);
     })?;
-    // A last pass for the outputs does not count against the limit.
-    let parallel = report.method != "sequential" && report.verdict != Verdict::Diverged;
-    let passes = report.iterations.len() - usize::from(parallel && job.config().observes());
-    manifest.iterations = passes.min(job.config().max_iterations);
+    manifest.iterations = finished.scheduler().status().passes.min(job.config().max_iterations);
     manifest.save(dir)?;
     Solution::new(dir, report)
 }
@@ -93,7 +95,7 @@ fn introduction(job: &Job, limits: Limits) -> String {
         job.method(),
         counted(limits.cores, "thread"),
     );
-    if limits.tasks < limits.cores && job.method() != "sequential" {
+    if limits.tasks < limits.cores && job.has_passes() {
         text += &format!(" The memory allows {} at a time.", counted(limits.tasks, "task"));
     }
     text

@@ -1,70 +1,30 @@
-//! A method with all its parameters decided.
+//! A job with all its parameters decided.
+
+use std::ops::Deref;
 
 use parapod_linalg::{Clock, Scheme};
+use parapod_schedule::Stored;
+use serde::{Deserialize, Serialize};
 
 /// A POD takes at most this many snapshots after a subinterval's first; more are thinned.
 pub const MAX_SNAPSHOTS: usize = 1000;
 
-/// How the coarse propagator is made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Method {
-    /// None: one subinterval after another.
-    Sequential,
-    /// A POD basis for each subinterval, renewed in every pass.
-    Adaptive,
-    /// The warm-up basis throughout.
-    FixedPod,
-    /// A coarser mesh with the coarse step.
-    CoarseMesh,
-    /// One basis pooled from all subintervals.
-    Pooled,
-    /// Coarser meshes with the fine step, the coarsest of them solved as in `Pooled`.
-    Multilevel,
-}
-
-impl Method {
-    /// The name that users write.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Sequential => "sequential",
-            Self::Adaptive => "adaptive",
-            Self::FixedPod => "fixed-pod",
-            Self::CoarseMesh => "coarse-mesh",
-            Self::Pooled => "pooled",
-            Self::Multilevel => "multilevel",
-        }
-    }
-
-    /// Whether it starts from a basis of the warm-up's snapshots.
-    pub fn has_warmup_basis(self) -> bool {
-        matches!(self, Self::Adaptive | Self::FixedPod)
-    }
-
-    /// Whether later passes propagate changes and add them up, which needs a linear problem.
-    pub fn sums_corrections(self) -> bool {
-        matches!(self, Self::Pooled | Self::Multilevel)
-    }
-}
-
-/// Everything that planning and computing a job's tasks depends on, apart from the system.
-#[derive(Clone, Debug)]
-pub struct Config {
-    /// The method.
-    pub method: Method,
-    /// The fine steps.
-    pub clock: Clock,
-    /// The fine scheme.
-    pub scheme: Scheme,
+/// What the user, `auto` or a default chose. It is stored with the job, so that a later release
+/// with other defaults goes on in the same way.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Choices {
+    /// The name of the method.
+    pub method: String,
     /// The steps at which subintervals start, and then the last step. Steps before the first are
     /// the warm-up.
     pub boundaries: Vec<usize>,
     /// On the largest relative distance to the sequential fine solution.
     pub tolerance: f64,
-    /// The most passes.
-    pub max_iterations: usize,
     /// Fine steps in a coarse step.
     pub coarse_stride: usize,
-    /// Fine steps between snapshots.
+    /// Fine steps in a step on a coarser mesh.
+    pub mesh_stride: usize,
+    /// Fine steps between snapshots, and between rows of the series.
     pub snapshot_every: usize,
     /// Left neighbours in a window.
     pub left: usize,
@@ -72,20 +32,44 @@ pub struct Config {
     pub previous: usize,
     /// What the warm-up, local and window PODs may leave out.
     pub discard: [f64; 3],
-    /// The largest basis, if the user set one.
+    /// The largest basis, if there is a limit.
     pub max_modes: Option<usize>,
     /// The coarsest mesh in use; 0 is the full mesh.
     pub coarsest: usize,
-    /// The mesh on which the slowest decay is computed, if any is small enough.
-    pub decay_level: Option<usize>,
+    /// The most memory for a sparse factorisation that only serves to prove a bound.
+    pub factor_bytes: u64,
+    /// If set, the job finishes sequentially once that would be quicker on this many workers.
+    pub give_up_on: Option<usize>,
+    /// For each boundary, the state that a run in an earlier format left there, as a first guess.
+    /// Empty unless the job takes over from such a run.
+    pub inherited: Vec<Option<Stored>>,
+}
+
+/// Everything that planning and computing a job's tasks depends on, apart from the system.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// What was chosen.
+    pub choices: Choices,
+    /// The fine steps.
+    pub clock: Clock,
+    /// The fine scheme.
+    pub scheme: Scheme,
+    /// The most passes.
+    pub max_iterations: usize,
     /// Whether to solve sequentially too, and compare.
     pub verify: bool,
     /// Whether the system has an observer.
     pub series: bool,
     /// Steps at which fields are wanted, in order.
     pub field_steps: Vec<usize>,
-    /// If set, the job finishes sequentially once that would be quicker on this many workers.
-    pub give_up_on: Option<usize>,
+}
+
+impl Deref for Config {
+    type Target = Choices;
+
+    fn deref(&self) -> &Choices {
+        &self.choices
+    }
 }
 
 impl Config {
@@ -99,23 +83,15 @@ impl Config {
         (self.boundaries[subinterval], self.boundaries[subinterval + 1])
     }
 
-    /// The cap on a basis pooled on a mesh. On the full mesh it is all there is; below coarser
-    /// meshes it only has to carry the slowest modes, and should cost less than a pass there.
-    pub fn pooled_modes(&self, level: usize) -> usize {
-        self.max_modes.unwrap_or(if level == 0 { 300 } else { 96 })
-    }
-
     /// Whether there are outputs between the ends of subintervals.
     pub fn observes(&self) -> bool {
         self.series || !self.field_steps.is_empty()
     }
 
-    /// The steps within a span at which fields are wanted. Step 0 belongs to the first span.
-    pub(crate) fn fields_in(&self, (from, to): Span) -> impl Iterator<Item = usize> {
-        self.field_steps
-            .iter()
-            .copied()
-            .filter(move |&step| step <= to && (step > from || from == 0))
+    /// Whether the series has a row at a step of a span.
+    pub(crate) fn has_row(&self, span: Span, step: usize) -> bool {
+        let on_grid = step.is_multiple_of(self.snapshot_every) || step == self.clock.steps;
+        self.series && on_grid && (step > span.0 || step == 0)
     }
 
     /// The relative error allowed in one fine step. Even if none of it ever decays, all steps
@@ -123,10 +99,25 @@ impl Config {
     pub fn step_tolerance(&self) -> f64 {
         0.1 * self.tolerance / self.clock.steps as f64
     }
+
+    /// A step in words.
+    pub(crate) fn place(&self, step: usize) -> String {
+        let time = self.clock.time(step);
+        match self.boundaries.partition_point(|&boundary| boundary < step) {
+            0 => format!("t = {time:.6}"),
+            n => format!("t = {time:.6}, in subinterval {n} of {}", self.subintervals()),
+        }
+    }
 }
 
 /// A first and a last step.
 pub(crate) type Span = (usize, usize);
+
+/// Those of some ascending steps that belong to a span. Step 0 belongs to the first span.
+pub(crate) fn within(steps: &[usize], (from, to): Span) -> &[usize] {
+    let first = steps.partition_point(|&step| step <= from && from > 0);
+    &steps[first..steps.partition_point(|&step| step <= to)]
+}
 
 /// `parts + 1` steps from `from` to `to` whose gaps differ by at most one.
 pub fn split_evenly(from: usize, to: usize, parts: usize) -> Vec<usize> {

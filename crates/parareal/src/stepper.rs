@@ -1,12 +1,17 @@
 //! Parareal on a time stepper that the user wrote.
 
+use std::sync::Arc;
+
 use parapod_linalg::{Clock, Scheme, StepError, vector};
 use parapod_schedule::{Control, Executor, Failure, Plan, Seconds, Task, TaskIo};
+use serde::{Deserialize, Serialize};
 
-use crate::config::{Span, strides};
-use crate::operation::{Coarse, Operation, Propagated, Updated};
-use crate::tasks::context::Context;
-use crate::{Config, Method, Planner, split_evenly};
+use crate::config::{Choices, Config, Span, split_evenly, strides};
+use crate::fine::{self, Advanced, Breakdown, Fine, Watch};
+use crate::plan::{Passes, Planner, Predictor, Sweeping};
+use crate::space::{Distance, Size, StateSpace};
+use crate::sweep::{self, Coarse, Recipe};
+use crate::task::{Builder, Context, execute};
 
 /// A one-step method for a state of `f64`s. It is called from several threads at once, and must
 /// give the same result for the same arguments. A step that fails should leave NaN in the state.
@@ -74,100 +79,123 @@ impl<'a> StepperJob<'a> {
                 "steps, subintervals, the coarse stride and iterations must be at least 1".into()
             );
         }
-        let config = Config {
-            method: Method::CoarseMesh,
-            clock: Clock { end, steps },
-            scheme: Scheme::ImplicitEuler,
+        let choices = Choices {
+            method: "parareal".into(),
             boundaries: split_evenly(0, steps, subintervals.min(steps)),
             tolerance,
-            max_iterations,
             coarse_stride: coarse_stride.min(steps),
-            snapshot_every: 1,
-            left: 0,
-            previous: 0,
-            discard: [0.0; 3],
-            max_modes: None,
-            coarsest: 0,
-            decay_level: None,
+            ..Choices::default()
+        };
+        let config = Config {
+            choices,
+            clock: Clock { end, steps },
+            // Only the states of a `System` have a scheme's history; nothing here reads this.
+            scheme: Scheme::ImplicitEuler,
+            max_iterations,
             verify,
             series: false,
             field_steps: Vec::new(),
-            give_up_on: None,
         };
         Ok(Self { stepper, config })
     }
 
     /// A fresh plan.
     pub fn plan(&self) -> Box<dyn Plan> {
-        Box::new(Planner::new(self.config.clone()))
+        Planner::boxed(
+            self.config.clone(),
+            Passes::on_black_box(&self.config, Sweeping(CoarseSteps)),
+        )
+    }
+}
+
+/// Vectors in the stepper's own norm, in which a mean has no meaning.
+pub struct States<'a>(&'a dyn Stepper);
+
+impl StateSpace for States<'_> {
+    fn initial(&self) -> Vec<f64> {
+        self.0.initial()
     }
 
-    fn coarse(&self, span: Span, start: &[f64]) -> Vec<f64> {
-        let (clock, mut state, mut from) = (self.config.clock, start.to_vec(), span.0);
-        for to in strides(span, self.config.coarse_stride) {
-            self.stepper.coarse_step(
+    fn size(&self, state: &[f64]) -> Size {
+        let norm = self.0.norm(state);
+        Size { norm, spread: norm }
+    }
+
+    fn distance(&self, _: usize, difference: &[f64]) -> Distance {
+        Distance { rest: self.0.norm(difference), mean: 0.0 }
+    }
+}
+
+impl<'a> Fine for StepperJob<'a> {
+    type Space = States<'a>;
+
+    fn config(&self) -> &Config {
+        &self.config
+    }
+
+    fn space(&self, _: &mut Context<'_>) -> Result<Arc<States<'a>>, Failure> {
+        Ok(Arc::new(States(self.stepper)))
+    }
+
+    fn advance(
+        &self,
+        span: Span,
+        state: &mut [f64],
+        watch: &mut dyn Watch,
+        context: &mut Context<'_>,
+    ) -> Result<Advanced, Failure> {
+        let clock = self.config.clock;
+        for step in span.0..=span.1 {
+            context.progress(step, span)?;
+            if step > span.0 {
+                self.stepper.step(clock.time(step - 1), clock.step(), state);
+                if !vector::largest(state).is_finite() {
+                    let breakdown = Breakdown(Some((step, StepError::NotFinite)));
+                    return Ok(Advanced { breakdown, ..Advanced::default() });
+                }
+            }
+            if watch.wants(step) {
+                watch.see(step, &mut state.to_vec(), context)?;
+            }
+        }
+        Ok(Advanced::default())
+    }
+}
+
+/// The stepper's own coarse steps.
+#[derive(Clone, Serialize, Deserialize)]
+struct CoarseSteps;
+
+impl Recipe for CoarseSteps {
+    const NAME: &str = "stepper";
+}
+
+impl Predictor for CoarseSteps {
+    type Coarse = Self;
+
+    fn coarse(&mut self, _: &Config, _: usize, _: &mut Builder) -> Self {
+        Self
+    }
+}
+
+impl Coarse<StepperJob<'_>> for CoarseSteps {
+    fn predict(
+        &self,
+        job: &StepperJob<'_>,
+        span: Span,
+        start: &[f64],
+        _: &mut Context<'_>,
+    ) -> Result<Vec<f64>, Failure> {
+        let (clock, mut state, mut from) = (job.config.clock, start.to_vec(), span.0);
+        for to in strides(span, job.config.coarse_stride) {
+            job.stepper.coarse_step(
                 clock.time(from),
                 clock.step() * (to - from) as f64,
                 &mut state,
             );
             from = to;
         }
-        state
-    }
-
-    fn fine(&self, (from, to): Span, context: &mut Context<'_>) -> Result<Vec<f64>, Failure> {
-        let (clock, mut state) = (self.config.clock, context.input()?.vector().to_vec());
-        let mut failure = None;
-        for step in from..to {
-            context.progress(step - from, to - from)?;
-            self.stepper.step(clock.time(step), clock.step(), &mut state);
-            if !vector::largest(&state).is_finite() {
-                failure = Some((step + 1, StepError::NotFinite));
-                break;
-            }
-        }
-        let summary = Propagated { norm: self.stepper.norm(&state), modes: 0, failure };
-        context.output_vector(state)?;
-        context.charge(|seconds| &mut seconds.fine);
-        Ok(summary.encode())
-    }
-
-    fn run(&self, operation: Operation, context: &mut Context<'_>) -> Result<Vec<f64>, Failure> {
-        let norm = |state: &[f64]| self.stepper.norm(state);
-        let distance = |left: &[f64], right: &[f64]| norm(&vector::difference(left, right));
-        match operation {
-            Operation::Initial { .. } => {
-                let initial = self.stepper.initial();
-                let summary = vec![norm(&initial)];
-                context.output_vector(initial).map(|()| summary)
-            }
-            // Nothing is known about the equation, so errors may grow.
-            Operation::Decay => Ok(vec![f64::NAN, 0.0]),
-            Operation::Fine { span, .. } => self.fine(span, context),
-            Operation::Compare => {
-                let (state, reference) = (context.input()?, context.input()?);
-                Ok(vec![distance(state.vector(), reference.vector()), norm(reference.vector())])
-            }
-            Operation::Predict { span, .. } => {
-                let end = self.coarse(span, context.input()?.vector());
-                context.output_vector(end).map(|()| Vec::new())
-            }
-            Operation::Sweep { span, coarse } => {
-                let (fine, previous) = (context.input()?, context.input()?);
-                let mut state = fine.vector().to_vec();
-                if coarse != Coarse::None {
-                    let new = self.coarse(span, context.input()?.vector());
-                    let old = self.coarse(span, context.input()?.vector());
-                    vector::add_scaled(&mut state, 1.0, &vector::difference(&new, &old));
-                    context.output_vector(state.clone())?;
-                }
-                let [change, defect] =
-                    [&state, fine.vector()].map(|new| distance(new, previous.vector()));
-                let norm = norm(&state);
-                Ok(Updated { norm, spread: norm, change, defect, modes: 0 }.encode())
-            }
-            other => Err(Failure::Failed(format!("a stepper's plan has no task {other:?}"))),
-        }
+        Ok(state)
     }
 }
 
@@ -179,9 +207,8 @@ impl Executor for StepperJob<'_> {
         _threads: usize,
         control: &Control,
     ) -> Result<(Vec<f64>, Seconds), Failure> {
-        let mut context = Context::new(task, io, control);
-        let summary = self.run(Operation::of(task)?, &mut context)?;
-        context.charge(|seconds| &mut seconds.coarse);
-        Ok((summary, context.seconds))
+        let mut handlers = fine::handlers();
+        handlers.extend(sweep::handlers::<Self, CoarseSteps>());
+        execute(&handlers, self, task, io, control)
     }
 }

@@ -106,49 +106,40 @@ impl fmt::Display for Scheme {
     }
 }
 
-/// A way to solve in parallel in time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Method {
-    /// Chosen by the problem and the number of workers.
-    #[default]
-    Auto,
-    /// POD bases that follow the subinterval and the iteration.
-    Adaptive,
-    /// The warm-up's POD basis throughout.
-    FixedPod,
-    /// A coarser mesh and step.
-    CoarseMesh,
-    /// The fine solver alone.
-    Sequential,
-    /// One POD basis from all subintervals and iterations.
-    Pooled,
-    /// Corrections on a coarser mesh with the fine step.
-    Multilevel,
+macro_rules! methods {
+    ($($variant:ident = $name:literal,)*) => {
+        /// A way to solve.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        pub enum Method {
+            /// Chosen by the problem and the number of workers.
+            #[default]
+            Auto,
+            $(#[doc = concat!("`", $name, "`.")] $variant,)*
+        }
+
+        impl Method {
+            /// Every method that a problem file may name.
+            pub const ALL: [Self; 1 + [$($name),*].len()] = [Self::Auto, $(Self::$variant),*];
+
+            /// As a problem file spells it.
+            pub fn name(self) -> &'static str {
+                match self {
+                    Self::Auto => "auto",
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+    };
 }
 
-impl Method {
-    pub(crate) const ALL: [Self; 7] = [
-        Self::Auto,
-        Self::Adaptive,
-        Self::FixedPod,
-        Self::CoarseMesh,
-        Self::Sequential,
-        Self::Pooled,
-        Self::Multilevel,
-    ];
-
-    /// As a problem file spells it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Auto => "auto",
-            Self::Adaptive => "adaptive",
-            Self::FixedPod => "fixed-pod",
-            Self::CoarseMesh => "coarse-mesh",
-            Self::Sequential => "sequential",
-            Self::Pooled => "pooled",
-            Self::Multilevel => "multilevel",
-        }
-    }
+methods! {
+    Adaptive = "adaptive",
+    FixedPod = "fixed-pod",
+    CoarseMesh = "coarse-mesh",
+    Sequential = "sequential",
+    Pooled = "pooled",
+    Multilevel = "multilevel",
+    Certified = "certified",
 }
 
 impl fmt::Display for Method {

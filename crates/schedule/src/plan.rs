@@ -15,6 +15,13 @@ pub trait Plan: Send {
     /// the others are dropped and their names are never used for anything else.
     fn lookahead(&self) -> Option<Stage>;
 
+    /// Records that the job has from the start, for objects that it takes over from elsewhere.
+    fn given(&self) -> Vec<Record> {
+        Vec::new()
+    }
+
+    fn restarted(&self) -> Box<dyn Plan>;
+
     /// What is known so far.
     fn status(&self) -> &Status;
 }
@@ -88,6 +95,40 @@ pub struct Status {
     pub iterations: Vec<Iteration>,
     /// Decisions taken on the way, as sentences for the user.
     pub notes: Vec<String>,
+    /// The passes that count against the limit on iterations.
+    pub passes: usize,
+    /// The time steps and other linear solves on the full mesh, without those of verification.
+    pub fine_steps: u64,
+    /// What the last estimate rests on, once that is known.
+    pub assurance: Option<Assurance>,
+    /// For a method without passes, the stretches of time that it has covered.
+    pub stretches: Vec<Stretch>,
+}
+
+/// What an estimate rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Assurance {
+    /// A proved inequality.
+    Bound,
+    /// Evidence from the run, where nothing can be proved.
+    Safeguard,
+    /// The result is the sequential solve itself.
+    Sequential,
+}
+
+/// Steps that were taken in one way.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stretch {
+    /// The step before its first.
+    pub from: usize,
+    /// Its last step.
+    pub to: usize,
+    /// Whether the fine solver took it, and not a reduced model.
+    pub fine: bool,
+    /// The bound on the relative error at its end.
+    pub bound: f64,
+    /// The size of the basis by then.
+    pub modes: usize,
 }
 
 /// One pass of the fine propagator on the full mesh. Its numbers may be NaN or infinite.

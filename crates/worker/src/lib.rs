@@ -62,8 +62,8 @@ pub struct Engine;
 
 impl Loader for Engine {
     fn load(&self, input: JobInput, memory: u64) -> Result<Loaded, Failure> {
-        let settings =
-            Settings { verify: input.verify, workers: input.workers, one_machine: false };
+        let settings = Settings::of_cluster(input.verify, input.workers, &input.resolved)
+            .map_err(Failure::Failed)?;
         let job = Job::new(input.bundle, settings)
             .and_then(|job| job.require_memory(memory).map(|()| job))
             .map_err(|error| match error {

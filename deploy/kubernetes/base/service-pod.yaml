@@ -23,7 +23,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: parapod
-          image: parapod:0.1.0
+          image: parapod:0.1.1
           env:
             - { name: PARAPOD_LISTEN, value: "0.0.0.0:7001" }
             - { name: PARAPOD_METRICS_LISTEN, value: "0.0.0.0:9090" }

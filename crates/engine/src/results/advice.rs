@@ -1,10 +1,9 @@
 //! What to try after a run that did not converge.
 
 use parapod_output::{Report, Verdict, counted};
-use parapod_parareal::Method;
+use parapod_parareal::METHODS;
 
-use crate::Job;
-use crate::choose::obstacle;
+use crate::job::Job;
 
 /// How many more iterations would reach `tolerance` at the recent rate, if the estimates fall.
 pub fn iterations_left(estimates: &[f64], tolerance: f64) -> Option<usize> {
@@ -15,15 +14,16 @@ pub fn iterations_left(estimates: &[f64], tolerance: f64) -> Option<usize> {
         .then(|| ((tolerance / last).ln() / rate.ln()).ceil().max(1.0) as usize)
 }
 
-pub(super) fn advice(report: &Report, job: &Job) -> Vec<String> {
-    // Before the first pass only the fine solver has run, so the method is not to blame.
-    let parallel = report.method != Method::Sequential.name() && !report.iterations.is_empty();
+pub(super) fn advice(report: &Report, job: &Job, is_sequential: bool) -> Vec<String> {
+    // Where only the fine solver has run, or has had the last word, the method is not to blame.
+    let blamed = parapod_parareal::method(&report.method)
+        .filter(|_| !report.iterations.is_empty() && !is_sequential);
     let mut advice = Vec::new();
     match report.verdict {
         Verdict::Converged => return advice,
         Verdict::NotConverged => advice.push(more_iterations(report, job.config().max_iterations)),
         _ => {
-            if parallel {
+            if blamed.is_some() {
                 let test = r#"parareal.method = "sequential""#;
                 advice.push(format!("See with {test} whether the solution itself blows up."));
             }
@@ -34,18 +34,14 @@ pub(super) fn advice(report: &Report, job: &Job) -> Vec<String> {
             ));
         }
     }
-    if parallel {
-        let remedy = match report.method.as_str() {
-            "pooled" => "a larger parareal.max_modes",
-            "multilevel" => "a smaller parareal.coarsening or a finer mesh",
-            _ => "a smaller parareal.coarse_step",
-        };
+    if let Some(method) = blamed {
+        let remedy = method.remedy();
         advice
             .push(format!("Help the coarse propagator: {remedy}, or fewer parareal.subintervals."));
-        let others: Vec<_> = [Method::Multilevel, Method::Pooled, Method::Adaptive]
-            .into_iter()
-            .filter(|&other| other.name() != report.method)
-            .filter(|&other| obstacle(other, job.discretisation()).is_none())
+        let others: Vec<_> = METHODS
+            .iter()
+            .filter(|other| other.is_suggested() && other.name() != report.method)
+            .filter(|other| other.obstacle(&job.facts).is_none())
             .map(|other| format!("{:?}", other.name()))
             .collect();
         if !others.is_empty() {

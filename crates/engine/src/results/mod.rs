@@ -7,13 +7,18 @@ use std::path::Path;
 use std::sync::Arc;
 
 use parapod_fem::Unfolded;
-use parapod_output::{Evidence, IterationReport, Layout, Mesh, Report, Results, Verdict};
+use parapod_output::{
+    ErrorControl, Evidence, IterationReport, Layout, Mesh, Report, Results, Stretch, Verdict,
+};
 use parapod_schedule::projection::Network;
-use parapod_schedule::{self as schedule, Data, Key, Object, Objects, Outcome, Scheduler};
+use parapod_schedule::{
+    self as schedule, Assurance, Data, Key, Object, Objects, Outcome, Scheduler, Status,
+};
 
 pub use advice::iterations_left;
 
-use crate::{Error, Job};
+use crate::error::Error;
+use crate::job::Job;
 
 impl Job {
     /// Writes the result folder of a scheduler that has an outcome, reading one state at a time.
@@ -72,7 +77,11 @@ impl Job {
         }
         let report = self.report(scheduler, outcome, network);
         results
-            .finish(report, &Evidence::default(), &timing::spans(&scheduler.history()))
+            .finish(
+                report,
+                &self.evidence(scheduler.status()),
+                &timing::spans(&scheduler.history()),
+            )
             .map_err(other)
     }
 
@@ -91,6 +100,19 @@ impl Job {
             quantities: discretisation.observed_names(),
             end: problem.time.end,
         }
+    }
+
+    fn evidence(&self, status: &Status) -> Evidence {
+        let control = status.assurance.map_or(ErrorControl::Unknown, |assurance| match assurance {
+            Assurance::Bound => ErrorControl::Bound,
+            Assurance::Safeguard => ErrorControl::Safeguard,
+            Assurance::Sequential => ErrorControl::Sequential,
+        });
+        let time = |step| self.problem().time.time(step);
+        let stretches = status.stretches.iter();
+        let stretches = stretches
+            .map(|it| Stretch::new(time(it.from), time(it.to), it.fine, it.bound, it.modes));
+        Evidence::new(status.fine_steps, control, stretches.collect())
     }
 
     fn report(&self, scheduler: &Scheduler, outcome: &Outcome, network: Network) -> Report {
@@ -126,12 +148,14 @@ impl Job {
             seconds: timing::timing(&history),
             ..Report::default()
         };
-        let sequential = self.method() == "sequential";
+        let sequential = self.method() == parapod_parareal::SEQUENTIAL;
         if sequential && self.settings().verify {
             report.seconds.sequential.get_or_insert(report.seconds.wall);
         }
-        report.speedup = timing::speedup(&report, &history, sequential, network);
-        report.advice = advice::advice(&report, self);
+        report.speedup =
+            timing::speedup(&report, &history, sequential, self.has_passes().then_some(network));
+        report.advice =
+            advice::advice(&report, self, status.assurance == Some(Assurance::Sequential));
         report
     }
 }

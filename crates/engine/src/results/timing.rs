@@ -41,11 +41,12 @@ fn elapsed(entries: &[&Entry]) -> f64 {
     entries.iter().map(|entry| entry.record.finished - start).fold(0.0, f64::max)
 }
 
+/// Only a method with passes is projected, on a `network`.
 pub(super) fn speedup(
     report: &Report,
     history: &[Entry],
     sequential: bool,
-    network: Network,
+    network: Option<Network>,
 ) -> Speedup {
     let workers = report.subintervals.max(1);
     // A run that missed its tolerance did not do the work that it would be compared with.
@@ -55,10 +56,10 @@ pub(super) fn speedup(
         measured: report.seconds.sequential.map(ratio),
         projected: if converged && sequential { 1.0 } else { f64::NAN },
         projected_workers: workers,
-        bandwidth: network.bandwidth,
+        bandwidth: network.unwrap_or_default().bandwidth,
         ..Speedup::default()
     };
-    let projection = (converged && !sequential).then(|| Projection::new(history, network));
+    let projection = network.filter(|_| converged).map(|network| Projection::new(history, network));
     let Some(projection) = projection.flatten() else { return unprojected };
 
     let break_even_workers = projection.break_even();

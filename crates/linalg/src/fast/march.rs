@@ -2,14 +2,16 @@
 
 use parapod_system::System;
 
+use super::coefficients::{Combination, Products};
 use super::passes::{self, Group, Residual, Sweep};
+use super::route::FastRoute;
 use super::spectrum::{Ellipse, SKEW_SHARE};
-use super::{Combination, FastRoute, Products};
 use crate::history::History;
 use crate::parallel::{for_pieces, for_states};
 use crate::scheme::{Forcing, Formula};
 use crate::simd::{self, Aligned, vectorised};
-use crate::{Accuracy, Counts, vector};
+use crate::step::{Accuracy, Counts, Exactness};
+use crate::vector;
 
 /// Sweeps in `f32` can be trusted to reduce the error this far, over the matrix's condition.
 const NARROW_REACH: f64 = 1e-6;
@@ -37,6 +39,7 @@ pub(crate) struct FastMarch<'a> {
     /// The mean of the latest state, and its spread around the mean.
     mean: f64,
     spread: f64,
+    pub exactness: Exactness,
 }
 
 impl<'a> FastMarch<'a> {
@@ -72,6 +75,7 @@ impl<'a> FastMarch<'a> {
             stretch: 1.0,
             mean,
             spread,
+            exactness: Exactness::default(),
         })
     }
 
@@ -159,15 +163,19 @@ impl<'a> FastMarch<'a> {
             // The error is at most the residual over the smallest eigenvalue.
             let allowed = accuracy.allowed(self.mean, self.spread) * ellipse.low;
             let reach = size * NARROW_REACH / ellipse.low;
+            let mut left = 0.0;
             if size > 0.0 {
-                if !self.sweep(ellipse, size * scale, allowed.max(reach) * scale, counts) {
+                let Some(swept) =
+                    self.sweep(ellipse, size * scale, allowed.max(reach) * scale, counts)
+                else {
                     if self.stretch * SKEW_SHARE >= 1.0 {
                         return false;
                     }
                     self.stretch *= STRETCH;
                     ellipse.height *= STRETCH;
                     continue;
-                }
+                };
+                left = (swept / scale).max(reach);
                 self.correct(1.0 / scale, size, counts);
             }
             let at_round_off = size > previous / 2.0;
@@ -177,6 +185,7 @@ impl<'a> FastMarch<'a> {
                 }
                 self.history.push(&mut self.guess);
                 counts.fast_steps += 1;
+                self.exactness.note(accuracy, left / ellipse.low, (self.mean, self.spread));
                 return true;
             }
             previous = size;
@@ -229,8 +238,14 @@ impl<'a> FastMarch<'a> {
         None
     }
 
-    /// Sweeps until the residual, at first `size`, is down to `target`.
-    fn sweep(&mut self, ellipse: Ellipse, size: f64, target: f64, counts: &mut Counts) -> bool {
+    /// Sweeps until the residual, at first `size`, is down to `target`; returns what is left.
+    fn sweep(
+        &mut self,
+        ellipse: Ellipse,
+        size: f64,
+        target: f64,
+        counts: &mut Counts,
+    ) -> Option<f64> {
         let (route, piece) = (self.route, self.piece());
         let (contraction, eccentricity) = (ellipse.contraction(), ellipse.eccentricity());
         let patience = 10.0 + 3.0 * (target / size).ln() / contraction.min(0.94).ln();
@@ -255,12 +270,12 @@ impl<'a> FastMarch<'a> {
             // A sweep measures the iterate that it read, and has already made the next.
             let measured = self.mean_of(0).sqrt();
             if !measured.is_finite() || measured > 100.0 * size || sweeps > patience {
-                return false;
+                return None;
             }
             expected = measured * (measured / last).max(contraction).min(1.0);
             last = measured;
         }
-        true
+        Some(expected)
     }
 
     /// Adds the sweeps' result to the guess, whose residual had the given `size`.

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Coefficients, FastRoute, Narrow, Products};
+use super::coefficients::{Coefficients, Narrow, Products};
+use super::route::FastRoute;
 use crate::scheme::Forcing;
 use crate::simd::{self, Aligned, Simd, singles, singles_mut, vectorised};
 

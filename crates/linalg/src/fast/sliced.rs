@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Layout, Narrow, Products, Shape};
+use super::coefficients::{Narrow, Products};
+use super::layout::Layout;
 use crate::simd::{self, Aligned, Real, Simd, lanes, register, store};
 use crate::sparse::Sparse;
 
@@ -27,7 +28,7 @@ pub struct Sliced {
 
 impl Sliced {
     /// `None` if a few long rows would make the padding larger than the matrix.
-    pub(super) fn build(matrices: &[Sparse<'_>]) -> Option<(Layout, Shape)> {
+    pub(super) fn build(matrices: &[Sparse<'_>]) -> Option<(Layout, Self)> {
         let (unknowns, pattern) = (matrices[0].rows(), matrices[0].pattern);
         let layout = Layout::new(unknowns, LINE, 0, false);
         let entries = |row: usize| match row < unknowns {
@@ -62,7 +63,7 @@ impl Sliced {
                 }
             }
         }
-        Some((layout, Shape::Sliced(Self { columns, unknowns, starts, places, values })))
+        Some((layout, Self { columns, unknowns, starts, places, values }))
     }
 
     #[inline(always)]

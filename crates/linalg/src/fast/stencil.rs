@@ -10,8 +10,9 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 use parapod_system::Grid;
 
+use super::coefficients::{Coefficients, Combination, Narrow, Products};
+use super::layout::Layout;
 use super::rows::Pool;
-use super::{Coefficients, Combination, Layout, Narrow, Products, Shape};
 use crate::simd::{self, Aligned, Real, Simd, in_blocks, lanes, register, store};
 use crate::sparse::Sparse;
 use crate::vector;
@@ -100,7 +101,7 @@ fn direction(from: usize, to: usize) -> usize {
 }
 
 impl Stencil {
-    pub(super) fn build(grid: Grid, matrices: &[Sparse<'_>]) -> (Layout, Shape) {
+    pub(super) fn build(grid: Grid, matrices: &[Sparse<'_>]) -> (Layout, Self) {
         let [nx, ny, _] = grid.shape;
         let layout = Layout::new(matrices[0].rows(), nx, 4, grid.periodic[0]);
         let (width, len) = (layout.width, layout.width * matrices.len());
@@ -178,7 +179,7 @@ impl Stencil {
             tap.row = tap.row.strict_mul(width as u32);
             assert!(tap.source as usize + width <= len);
         }
-        (layout, Shape::Stencil(Self { taps, lines, width, len, shared, shares_rows, parts }))
+        (layout, Self { taps, lines, width, len, shared, shares_rows, parts })
     }
 
     #[inline(always)]

@@ -9,7 +9,8 @@ use parapod_system::System;
 use super::gmres::Gmres;
 use super::ilu::Ilu;
 use crate::sparse::Sparse;
-use crate::{Counts, StepError, vector};
+use crate::step::{Counts, StepError};
+use crate::vector;
 
 /// A preconditioned residual can understate the error by the preconditioned matrix's condition.
 const MARGIN: f64 = 0.05;
@@ -23,6 +24,17 @@ pub(crate) struct RobustRoute {
 impl RobustRoute {
     pub fn new(implicit: f64) -> Self {
         Self { implicit, factors: OnceLock::new() }
+    }
+
+    /// Rough seconds that a step takes for each entry of the matrix.
+    pub fn cost_for_each_entry(system: &System, step: f64) -> f64 {
+        let values = system.operator.at(step, system.mass.nnz());
+        let stiffness = Sparse::on(&system.mass, &values).stiffness(Sparse::from(&system.mass));
+        let iterations = match system.unknowns() {
+            ..=3000 => 1.0,
+            _ => (step * stiffness).sqrt().clamp(2.0, 40.0),
+        };
+        (4.0 + 3.0 * iterations) * 1e-9
     }
 }
 

@@ -1,7 +1,7 @@
 //! The work folder: a lock, a journal of records and a file for each object.
 
 use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, BufReader, BufWriter, ErrorKind, Read, Write};
+use std::io::{self, BufReader, BufWriter, ErrorKind, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -51,11 +51,21 @@ impl Folder {
         self.journal.set_len(0).map_err(storage("empty", &self.dir.join("journal")))
     }
 
+    /// The records and the keys of the objects that the folder holds.
+    pub fn contents(&self) -> Result<(Vec<Record>, Vec<Key>), Error> {
+        let keys = self.files().list().map_err(|failure| Error::Storage(failure.to_string()))?;
+        Ok((self.records()?, keys))
+    }
+
     /// Reads the journal, and cuts off a torn last line so that the next one starts cleanly.
     pub(super) fn records(&self) -> Result<Vec<Record>, Error> {
         let path = self.dir.join("journal");
         let mut bytes = Vec::new();
-        (&self.journal).read_to_end(&mut bytes).map_err(storage("read", &path))?;
+        let mut journal = &self.journal;
+        journal
+            .rewind()
+            .and_then(|()| journal.read_to_end(&mut bytes))
+            .map_err(storage("read", &path))?;
         let records = Record::decode_all(&bytes)
             .map_err(|error| Error::Format(format!("cannot use {}: {error}", path.display())))?;
         let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |last| last + 1);

@@ -1,0 +1,79 @@
+//! What is known of a problem before it is assembled.
+
+use parapod_fem::Discretisation;
+use parapod_linalg::Scheme;
+use parapod_parareal::{Dependence, Facts};
+use parapod_problem::{self as problem, Problem};
+
+const DEFAULT_TOLERANCE: f64 = 1e-6;
+
+/// The memory of this machine, or the limit of this container if that is less.
+pub fn available_memory() -> u64 {
+    let Ok(mut system) = sysinfo::System::new() else { return u64::MAX };
+    system.refresh_memory();
+    let limit = system.cgroup_limits().map(|limits| limits.total_memory);
+    [Some(system.total_memory()), limit]
+        .into_iter()
+        .flatten()
+        .filter(|&bytes| bytes > 0)
+        .min()
+        .unwrap_or(u64::MAX)
+}
+
+pub fn scheme(problem: &Problem) -> Scheme {
+    match problem.scheme {
+        problem::Scheme::ImplicitEuler => Scheme::ImplicitEuler,
+        problem::Scheme::CrankNicolson => Scheme::CrankNicolson,
+        problem::Scheme::Bdf2 => Scheme::Bdf2,
+    }
+}
+
+pub fn state_bytes(problem: &Problem, meshes: &Discretisation) -> u64 {
+    8 * (meshes.size(0).unknowns * scheme(problem).levels()) as u64
+}
+
+/// The assembled systems down to the coarsest mesh, which the tasks of one process share.
+pub fn shared_bytes(meshes: &Discretisation, coarsest: usize) -> u64 {
+    let systems: u64 = (0..=coarsest).map(|level| meshes.size(level).bytes).sum();
+    // The solver keeps the matrices in a form of its own, which is far smaller on most boxes.
+    systems + systems / if meshes.size(0).is_box { 4 } else { 2 }
+}
+
+/// The fine solver in one task.
+pub fn solver_bytes(problem: &Problem, meshes: &Discretisation) -> u64 {
+    let size = meshes.size(0);
+    let for_each_entry = if size.is_box && !meshes.is_nonlinear() { 4 } else { 32 };
+    20 * state_bytes(problem, meshes) + size.nonzeros as u64 * for_each_entry
+}
+
+/// For a process with so many bytes.
+pub fn facts(problem: &Problem, meshes: &Discretisation, memory: u64) -> Facts {
+    let size = meshes.size(0);
+    let coarser = (1..meshes.levels()).map(|level| meshes.size(level).unknowns);
+    let dependence = match (meshes.is_nonlinear(), meshes.separates(), meshes.has_steady_operator())
+    {
+        (true, ..) => Dependence::Nonlinear,
+        (_, false, _) => Dependence::Unseparated,
+        (.., false) => Dependence::Separated,
+        (.., true) => Dependence::Steady,
+    };
+    let for_each_unknown = match (meshes.is_nonlinear(), size.is_box) {
+        (true, _) => 1e-6,
+        (false, true) => 3e-8,
+        (false, false) => 1e-7,
+    };
+    Facts {
+        unknowns: [size.unknowns]
+            .into_iter()
+            .chain(coarser.take_while(|&count| count > 0))
+            .collect(),
+        dimension: size.dimension,
+        is_box: size.is_box,
+        dependence,
+        steps: problem.time.steps,
+        step_seconds: for_each_unknown * size.unknowns as f64 + 2e-6,
+        tolerance: problem.parareal.tolerance.unwrap_or(DEFAULT_TOLERANCE),
+        observes: !meshes.observed_names().is_empty() || !problem.output.steps.is_empty(),
+        memory: memory.saturating_sub(shared_bytes(meshes, 0) + solver_bytes(problem, meshes)),
+    }
+}

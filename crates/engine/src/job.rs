@@ -1,0 +1,179 @@
+//! A problem as a job.
+
+use std::sync::Arc;
+
+use parapod_fem::Discretisation;
+use parapod_linalg::Clock;
+use parapod_linalg::sparse::Sparse;
+use parapod_parareal::{Config, Facts, Method, Model, Tasks};
+use parapod_problem::{Bundle, Problem, quote};
+use parapod_schedule::{Control, Executor, Failure, Plan, Seconds, Task, TaskIo};
+use parapod_system::{Csr, System};
+
+use crate::choose::choose;
+use crate::error::Error;
+use crate::facts::{available_memory, facts, scheme};
+use crate::settings::{Resolved, Settings, TASK_FORMAT};
+
+const DEFAULT_ITERATIONS: usize = 50;
+
+/// A validated problem with its method decided. It assembles nothing until a task needs it.
+pub struct Job {
+    problem: Arc<Problem>,
+    discretisation: Arc<Discretisation>,
+    settings: Settings,
+    pub(crate) facts: Facts,
+    pub(crate) method: &'static dyn Method,
+    config: Config,
+    notes: Vec<String>,
+    warnings: Vec<String>,
+    tasks: Tasks,
+}
+
+struct Meshes(Arc<Discretisation>);
+
+impl Model for Meshes {
+    fn system(&self, level: usize) -> Result<System, Failure> {
+        self.0.assemble(level).map_err(|error| Failure::BadInput(error.to_string()))
+    }
+
+    fn prolongation(&self, level: usize) -> Csr {
+        self.0.prolongation(level)
+    }
+
+    fn dimension(&self) -> Option<usize> {
+        Some(self.0.size(0).dimension).filter(|&dimension| dimension > 0)
+    }
+}
+
+impl Job {
+    /// Parses and validates a problem, and fills in what it and the settings leave open.
+    pub fn new(bundle: Bundle, settings: Settings) -> Result<Self, Error> {
+        Self::resolving(bundle, settings, None, |_| {})
+    }
+
+    /// If the settings are not resolved yet, `auto` stands for `chosen` where that is given, and
+    /// `amend` has the last word.
+    pub(crate) fn resolving(
+        bundle: Bundle,
+        mut settings: Settings,
+        chosen: Option<&'static str>,
+        amend: impl FnOnce(&mut Resolved),
+    ) -> Result<Self, Error> {
+        let problem = Arc::new(Problem::parse(&bundle)?);
+        let discretisation = Arc::new(Discretisation::new(problem.clone(), available_memory())?);
+        if problem.pde().is_none()
+            && !Sparse::from(&discretisation.assemble(0)?.mass).is_positive_definite()
+        {
+            let error = problem.place("system.mass").error(
+                "the mass matrix is not positive definite, so it gives no norm to measure errors in",
+            );
+            let help = "multiply the system by the transpose of the mass matrix, or by its inverse";
+            return Err(error.with_help(help).into());
+        }
+        let facts =
+            facts(&problem, &discretisation, settings.memory.unwrap_or_else(available_memory));
+        let resolved = match settings.resolved.take() {
+            Some(resolved) => resolved,
+            None => {
+                let mut resolved = choose(&problem, &facts, &settings, chosen)?;
+                amend(&mut resolved);
+                resolved
+            }
+        };
+        let Resolved { task_format, choices, notes, warnings } =
+            settings.resolved.insert(resolved).clone();
+        let Some(method) =
+            parapod_parareal::method(&choices.method).filter(|_| task_format == TASK_FORMAT)
+        else {
+            let method = quote(&choices.method);
+            return Err(Error::Other(format!(
+                "a later release began this job, by {method} in task format {task_format}"
+            )));
+        };
+        let config = Config {
+            choices,
+            clock: Clock { end: problem.time.end, steps: problem.time.steps },
+            scheme: scheme(&problem),
+            max_iterations: problem.parareal.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
+            verify: settings.verify,
+            series: !discretisation.observed_names().is_empty(),
+            field_steps: problem.output.steps.clone(),
+        };
+        let warnings = [problem.warnings(), discretisation.warnings(), &warnings].concat();
+        let tasks = Tasks::new(method, config.clone(), Box::new(Meshes(discretisation.clone())));
+        Ok(Self {
+            problem,
+            discretisation,
+            settings,
+            facts,
+            method,
+            config,
+            notes,
+            warnings,
+            tasks,
+        })
+    }
+
+    /// A plan that has handed out nothing yet.
+    pub fn plan(&self) -> Box<dyn Plan> {
+        self.method.plan(self.config.clone())
+    }
+
+    /// The problem.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// Its meshes.
+    pub fn discretisation(&self) -> &Discretisation {
+        &self.discretisation
+    }
+
+    /// The settings that make the same job again, in this release or a later one.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The method's parameters, with every default filled in.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// The method that the job starts with; never `auto`.
+    pub fn method(&self) -> &str {
+        self.method.name()
+    }
+
+    /// Whether that method repeats passes. If not, it runs one task at a time.
+    pub fn has_passes(&self) -> bool {
+        self.method.has_passes()
+    }
+
+    /// What was chosen for the user, and why.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// What was accepted but may surprise.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The steps at which subintervals start, and then the last. The first ends the warm-up.
+    pub fn boundaries(&self) -> &[usize] {
+        &self.config.boundaries
+    }
+}
+
+impl Executor for Job {
+    fn execute(
+        &self,
+        task: &Task,
+        io: &mut dyn TaskIo,
+        threads: usize,
+        control: &Control,
+    ) -> Result<(Vec<f64>, Seconds), Failure> {
+        self.tasks.execute(task, io, threads, control)
+    }
+}

@@ -1,0 +1,211 @@
+//! The fine scheme's steps on an orthonormal basis, for a linear system that separates in time.
+
+use parapod_dense::Matrix;
+use parapod_system::System;
+
+use crate::history::History;
+use crate::scheme::{Clock, Forcing, Formula, Scheme};
+use crate::simd::{self, Aligned, vectorised};
+use crate::vector;
+
+/// An iteration that needs more rounds than this gets a new inverse.
+const MOST_ROUNDS: usize = 12;
+
+/// A system on a basis `V` with `V' M V = I`.
+pub struct Galerkin {
+    /// `V' K V` for each part of the operator.
+    pub operator: Vec<Matrix>,
+    /// A row `(V' f)'` for each part of the load, and then of the lift.
+    pub forcing: Matrix,
+}
+
+/// The inverse of one step's matrix, around which the others are solved by iteration.
+struct Centre {
+    implicit: f64,
+    weights: Vec<f64>,
+    inverse: Matrix,
+    /// The inverse times each part of the operator that varies in time.
+    parts: Vec<Matrix>,
+}
+
+/// Coefficients moving forward in time. A step need not be solved exactly, since whoever bounds the
+/// error takes the residual of what comes out.
+pub struct GalerkinMarch<'a> {
+    model: &'a Galerkin,
+    system: &'a System,
+    clock: Clock,
+    scheme: Scheme,
+    forcing: Forcing<'a>,
+    history: History,
+    centre: Option<Centre>,
+    step: usize,
+    /// The operator's weights at the new and the old time.
+    weights: [Vec<f64>; 2],
+    guess: Aligned<f64>,
+    past: Vec<f64>,
+    right: Vec<f64>,
+    base: Vec<f64>,
+    next: Vec<f64>,
+    /// The multiplications and additions so far, of products with vectors.
+    pub flops: f64,
+}
+
+/// `out += weight * matrix * x`.
+fn add_product(out: &mut [f64], weight: f64, matrix: &Matrix, x: &[f64]) {
+    vectorised!(|simd| { simd::add_product(simd, out, weight, &matrix.data, x) });
+}
+
+impl<'a> GalerkinMarch<'a> {
+    /// Starts at step `from`. The rows of `start` are its coefficients, and for BDF2 the previous ones.
+    pub fn new(
+        model: &'a Galerkin,
+        system: &'a System,
+        (clock, scheme): (Clock, Scheme),
+        from: usize,
+        start: &Matrix,
+    ) -> Self {
+        let size = start.cols;
+        let mut history = History::new(size, |at| at, || Aligned::new(size, 0));
+        for row in (0..if from == 0 { 1 } else { start.rows }).rev() {
+            history.push(&mut Aligned::from_slice(start.row(row)));
+        }
+        let mut weights = vec![0.0; model.operator.len()];
+        system.operator.part_weights(clock.time(from), &mut weights);
+        let vector = || vec![0.0; size];
+        Self {
+            model,
+            system,
+            clock,
+            scheme,
+            forcing: Forcing::new(system, true),
+            history,
+            centre: None,
+            step: from,
+            weights: [weights.clone(), weights],
+            guess: Aligned::new(size, 0),
+            past: vector(),
+            right: vector(),
+            base: vector(),
+            next: vector(),
+            flops: 0.0,
+        }
+    }
+
+    /// The coefficients `age` steps ago.
+    pub fn state(&self, age: usize) -> &[f64] {
+        self.history.state(age)
+    }
+
+    /// The operator's weights at the time of the latest state.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights[0]
+    }
+
+    /// The length of what [`Self::step`] writes.
+    pub fn residual_len(&self) -> usize {
+        (1 + self.model.operator.len()) * self.guess.len() + self.model.forcing.rows
+    }
+
+    fn steady_parts(&self) -> usize {
+        usize::from(self.system.operator.steady.is_some())
+    }
+
+    fn recentre(&mut self, implicit: f64) -> Centre {
+        let (size, weights) = (self.guess.len(), self.weights[0].clone());
+        let mut matrix = Matrix::identity(size);
+        let parts = self.model.operator.iter().zip(&weights);
+        parts.for_each(|(part, weight)| matrix.add_scaled(implicit * weight, part));
+        let inverse = matrix.solve(Matrix::identity(size));
+        let varying = &self.model.operator[self.steady_parts()..];
+        // Products of matrices run about four times as fast as those with vectors.
+        self.flops += (3 + 2 * varying.len()) as f64 * (size as f64).powi(3) / 4.0;
+        let parts = varying.iter().map(|part| inverse.times(part)).collect();
+        Centre { implicit, weights, inverse, parts }
+    }
+
+    /// Solves the step for `guess`, and says whether that converged.
+    fn iterate(&mut self, centre: &Centre, allowed: f64) -> bool {
+        let (product, skipped) = (2.0 * centre.inverse.data.len() as f64, self.steady_parts());
+        self.base.fill(0.0);
+        add_product(&mut self.base, 1.0, &centre.inverse, &self.right);
+        self.flops += product;
+        if centre.weights == self.weights[0] {
+            self.guess.copy_from_slice(&self.base);
+            return true;
+        }
+        let mut before = None;
+        for _ in 0..MOST_ROUNDS {
+            self.next.copy_from_slice(&self.base);
+            let shifts = centre.weights.iter().zip(&self.weights[0]).skip(skipped);
+            for (part, (centred, weight)) in centre.parts.iter().zip(shifts) {
+                add_product(
+                    &mut self.next,
+                    centre.implicit * (centred - weight),
+                    part,
+                    &self.guess,
+                );
+                self.flops += product;
+            }
+            vector::add_scaled(&mut self.guess, -1.0, &self.next);
+            let change = vector::norm(&self.guess);
+            self.guess.copy_from_slice(&self.next);
+            let rate = before.replace(change).map_or(1.0, |before| change / before);
+            if change * rate.min(1.0) <= allowed {
+                return true;
+            } else if rate > 1.0 {
+                break;
+            }
+        }
+        false
+    }
+
+    /// Takes one step, solved to about `allowed`. Writes its residual in the full equation, as
+    /// coefficients of the columns of `M V`, of each `K V`, and of each part of the forcing.
+    pub fn step(&mut self, allowed: f64, residual: &mut [f64]) {
+        let formula =
+            Formula::new(self.scheme, self.clock, self.step, self.step + 1, self.step > 0);
+        let (model, size) = (self.model, self.guess.len());
+        self.forcing.update(&formula);
+        self.weights.swap(0, 1);
+        self.system.operator.part_weights(formula.new, &mut self.weights[0]);
+        self.history.combine(&formula.past, 0, &mut self.past);
+        self.right.copy_from_slice(&self.past);
+        for (row, &weight) in self.forcing.weights().iter().enumerate() {
+            vector::add_scaled(&mut self.right, weight, model.forcing.row(row));
+        }
+        if formula.explicit != 0.0 {
+            for (part, weight) in model.operator.iter().zip(&self.weights[1]) {
+                add_product(
+                    &mut self.right,
+                    -formula.explicit * weight,
+                    part,
+                    self.history.state(0),
+                );
+                self.flops += 2.0 * part.data.len() as f64;
+            }
+        }
+        let (weights, order) = self.history.weights();
+        self.history.combine(&weights[..order], 0, &mut self.guess);
+        let kept = self.centre.take().filter(|centre| centre.implicit == formula.implicit);
+        let kept = kept.filter(|centre| self.iterate(centre, allowed));
+        self.centre = Some(kept.unwrap_or_else(|| {
+            let centre = self.recentre(formula.implicit);
+            self.iterate(&centre, allowed);
+            centre
+        }));
+
+        let (images, forcing) = residual.split_at_mut((1 + model.operator.len()) * size);
+        let (inertia, parts) = images.split_at_mut(size);
+        inertia.copy_from_slice(&self.guess);
+        vector::add_scaled(inertia, -1.0, &self.past);
+        let [new, old] = &self.weights;
+        for (out, (new, old)) in parts.chunks_mut(size).zip(new.iter().zip(old)) {
+            let (new, old) = (formula.implicit * new, formula.explicit * old);
+            let states = self.guess.iter().zip(self.history.state(0));
+            out.iter_mut().zip(states).for_each(|(out, (x, before))| *out = new * x + old * before);
+        }
+        forcing.iter_mut().zip(self.forcing.weights()).for_each(|(out, weight)| *out = -weight);
+        self.history.push(&mut self.guess);
+        self.step += 1;
+    }
+}

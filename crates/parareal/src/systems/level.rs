@@ -1,0 +1,242 @@
+//! One mesh's system as a state space, with what the methods need to know about it.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use parapod_linalg::sparse::Sparse;
+use parapod_linalg::{Accuracy, Clock, Integrator, Scheme, Shifted, vector};
+use parapod_schedule::Failure;
+use parapod_system::{Csr, Family, Observer, System};
+
+use super::mean::{is_conserved, sample_times};
+use crate::config::Config;
+use crate::space::{Distance, Size, StateSpace};
+
+/// A restriction only steers convergence, so it needs few digits.
+const RESTRICTION_TOLERANCE: f64 = 1e-3;
+/// The solver measures its error over the unknowns, where large cells count no more than small ones.
+/// Its tolerance is tightened so that the L2 norm is at most this many times that measure.
+const LARGEST_GRADING: f64 = 1.5;
+
+/// The systems of a problem on its meshes. Level 0 is the full mesh.
+pub trait Model: Send + Sync {
+    /// Assembles a level, on the caller's thread pool.
+    fn system(&self, level: usize) -> Result<System, Failure>;
+
+    /// Interpolates unknowns of `level + 1` on `level`.
+    fn prolongation(&self, level: usize) -> Csr;
+
+    /// The dimension of the mesh, if the systems come from linear finite elements.
+    fn dimension(&self) -> Option<usize>;
+}
+
+pub struct Level {
+    pub system: Arc<System>,
+    pub integrator: Arc<Integrator>,
+    clock: Clock,
+    scheme: Scheme,
+    /// The vectors in a state. Only the full mesh carries a scheme's history between subintervals.
+    pub history: usize,
+    /// The squared norm of the constant 1, and the weights that give a state's mean.
+    pub volume: f64,
+    weights: Vec<f64>,
+    /// From a root mean square over the unknowns to a bound on the norm.
+    pub breadth: f64,
+    pub conserves_mean: bool,
+    /// That of a fine step.
+    pub accuracy: Accuracy,
+    /// From the next coarser mesh, if that is in use.
+    prolongation: Option<Csr>,
+    /// The latest integrator with longer steps, and its stride.
+    long: Mutex<Option<(usize, Arc<Integrator>)>>,
+    shifted: Mutex<Vec<(f64, Arc<Shifted>)>>,
+}
+
+/// The largest size of a forcing after step `from`, up to a factor that does not depend on time.
+fn strength(family: &Family, len: usize, clock: Clock, from: usize) -> f64 {
+    if family.remainder.is_some() || family.terms.len() > 1 && len < 1 << 16 {
+        let sizes = sample_times(clock, from, 8).map(|time| vector::largest(&family.at(time, len)));
+        return sizes.fold(0.0, f64::max);
+    }
+    let sizes: Vec<f64> = family.parts().map(vector::largest).collect();
+    let mut weights = sizes.clone();
+    let size = |time| {
+        family.part_weights(time, &mut weights);
+        weights.iter().zip(&sizes).map(|(weight, size)| weight.abs() * size).sum()
+    };
+    sample_times(clock, from, 64).map(size).fold(0.0, f64::max)
+}
+
+impl Level {
+    pub fn new(config: &Config, model: &dyn Model, level: usize) -> Result<Self, Failure> {
+        let system = Arc::new(model.system(level)?);
+        let (clock, scheme, unknowns) = (config.clock, config.scheme, system.unknowns());
+        let mass = Sparse::from(&system.mass);
+        let mut weights = mass.times(&vec![1.0; unknowns]);
+        let volume: f64 = weights.iter().sum();
+        weights.iter_mut().for_each(|weight| *weight /= volume);
+        let breadth = (unknowns as f64 * vector::largest(&mass.lumped())).sqrt();
+
+        // A solution that decays to nothing is soon smaller than its earlier steps' errors, unless
+        // those are round-off.
+        let late = clock.steps - clock.steps.div_ceil(10);
+        let fades = |family: &Family| {
+            strength(family, unknowns, clock, late) <= 1e-3 * strength(family, unknowns, clock, 0)
+        };
+        let grading = (breadth / volume.sqrt() / LARGEST_GRADING).max(1.0);
+        let dies_out = fades(&system.load) && fades(&system.lift);
+        let relative = if dies_out { 0.0 } else { config.step_tolerance() / grading };
+        let stride = if level == 0 { 1 } else { config.mesh_stride };
+        Ok(Self {
+            integrator: Arc::new(Integrator::new(system.clone(), clock, scheme, stride)),
+            clock,
+            scheme,
+            history: if level == 0 { scheme.levels() } else { 1 },
+            volume,
+            weights,
+            breadth,
+            conserves_mean: is_conserved(&system, config, volume),
+            accuracy: Accuracy { relative, absolute: 0.0 },
+            prolongation: (level < config.coarsest).then(|| model.prolongation(level)),
+            long: Mutex::default(),
+            shifted: Mutex::default(),
+            system,
+        })
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.system.unknowns()
+    }
+
+    pub fn mass(&self) -> Sparse<'_> {
+        Sparse::from(&self.system.mass)
+    }
+
+    /// Whether the equation is linear, with an operator that is a sum of fixed matrices.
+    pub fn operator_separates(&self) -> bool {
+        self.system.nonlinear.is_none() && self.system.operator.remainder.is_none()
+    }
+
+    /// The L2 norm of a state, without its history.
+    pub fn norm(&self, state: &[f64]) -> f64 {
+        self.mass().norm(state)
+    }
+
+    /// The error that the fine solver may make in a step, for a state of this spread.
+    pub fn allowed(&self, spread: f64) -> Distance {
+        let rest = self.accuracy.relative * self.breadth / self.volume.sqrt() * spread;
+        Distance { rest, mean: if self.conserves_mean { rest } else { 0.0 } }
+    }
+
+    fn mean(&self, state: &[f64]) -> f64 {
+        vector::dot(&self.weights, &state[..self.unknowns()])
+    }
+
+    /// Subtracts a conserved mean, and returns it; zero if the mean is not conserved.
+    pub fn remove_mean(&self, state: &mut [f64]) -> f64 {
+        let mean = if self.conserves_mean { self.mean(state) } else { 0.0 };
+        state.iter_mut().for_each(|value| *value -= mean);
+        mean
+    }
+
+    /// Gives a vector this mean, if the mean is conserved.
+    pub fn set_mean(&self, state: &mut [f64], wanted: f64) {
+        if self.conserves_mean {
+            let shift = wanted - self.mean(state);
+            state.iter_mut().for_each(|value| *value += shift);
+        }
+    }
+
+    /// Interpolates a vector of the next coarser mesh.
+    pub fn prolong(&self, coarser: &[f64]) -> Vec<f64> {
+        self.prolongation().times(coarser)
+    }
+
+    fn prolongation(&self) -> Sparse<'_> {
+        Sparse::from(self.prolongation.as_ref().expect("the plan stays within the meshes in use"))
+    }
+
+    /// The L2 projection on the next coarser mesh.
+    pub fn restrict(&self, below: &Self, state: &[f64]) -> Vec<f64> {
+        let mut state = state[..self.unknowns()].to_vec();
+        let mean = if below.conserves_mean { self.remove_mean(&mut state) } else { 0.0 };
+        let moments =
+            self.prolongation().transposed_times(&self.mass().times(&state), below.unknowns());
+        // Two solves of a nonlinear problem are subtracted, and their errors do not cancel.
+        let tolerance = if self.system.nonlinear.is_some() { 1e-14 } else { RESTRICTION_TOLERANCE };
+        let mut coarser = below.mass().solve_mass(&moments, tolerance);
+        if self.conserves_mean {
+            below.set_mean(&mut coarser, mean);
+        }
+        coarser
+    }
+
+    /// An integrator for steps of this stride.
+    pub fn with_stride(&self, stride: usize) -> Arc<Integrator> {
+        let slot = || self.long.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = slot().clone().filter(|kept| kept.0 == stride);
+        match kept {
+            _ if stride == 1 => self.integrator.clone(),
+            Some((_, integrator)) => integrator,
+            None => {
+                let new =
+                    Arc::new(Integrator::new(self.system.clone(), self.clock, self.scheme, stride));
+                slot().insert((stride, new)).1.clone()
+            }
+        }
+    }
+
+    /// The solver of `M + weight K`, which keeps its factors for the job's later tasks.
+    pub fn shifted(&self, weight: f64) -> Arc<Shifted> {
+        let mut all = self.shifted.lock().unwrap_or_else(PoisonError::into_inner);
+        let at = all.iter().position(|known| known.0 == weight).unwrap_or_else(|| {
+            all.push((weight, Arc::new(Shifted::new(weight))));
+            all.len() - 1
+        });
+        all[at].1.clone()
+    }
+
+    fn split(&self, mut vector: Vec<f64>) -> Distance {
+        let mean = self.remove_mean(&mut vector).abs() * self.volume.sqrt();
+        Distance { rest: self.norm(&vector), mean }
+    }
+}
+
+impl StateSpace for Level {
+    fn initial(&self) -> Vec<f64> {
+        self.system.initial.repeat(self.history)
+    }
+
+    fn size(&self, state: &[f64]) -> Size {
+        let mean = self.mean(state);
+        let rest: Vec<f64> = state[..self.unknowns()].iter().map(|value| value - mean).collect();
+        let spread = self.norm(&rest);
+        Size { norm: spread.hypot(mean * self.volume.sqrt()), spread }
+    }
+
+    /// In the norms that `Damping` describes.
+    fn distance(&self, step: usize, difference: &[f64]) -> Distance {
+        let (now, older) = difference.split_at(self.unknowns());
+        let (system, mut now) = (&self.system, now.to_vec());
+        if !older.is_empty() {
+            let half: Vec<f64> =
+                now.iter().zip(older).map(|(now, older)| (now - older) / 2.0).collect();
+            vector::add_scaled(&mut now, 1.0, &half);
+            let [z, q] = [now, half].map(|vector| self.split(vector));
+            return Distance { rest: z.rest.hypot(q.rest), mean: z.mean.hypot(q.mean) };
+        } else if self.scheme == Scheme::CrankNicolson
+            && self.operator_separates()
+            && !system.operator.is_steady()
+        {
+            let values = system.operator.at(self.clock.time(step), system.mass.nnz());
+            let mut rate =
+                self.mass().solve_mass(&Sparse::on(&system.mass, &values).times(&now), 1e-12);
+            self.remove_mean(&mut rate);
+            vector::add_scaled(&mut now, self.clock.step() / 2.0, &rate);
+        }
+        self.split(now)
+    }
+
+    fn observer(&self) -> Option<&dyn Observer> {
+        self.system.observer.as_deref()
+    }
+}

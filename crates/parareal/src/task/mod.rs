@@ -1,0 +1,15 @@
+//! Tasks with names and types: what they compute, what they read and write, and what they report.
+
+mod builder;
+mod context;
+mod operation;
+mod summary;
+
+pub use builder::{Builder, Name, Ticket};
+pub use context::{Context, Input, basis_array, matrix_array, vector_array};
+pub(crate) use operation::operation;
+pub use operation::{Compute, Handler, Operation, execute};
+pub(crate) use summary::summary;
+pub use summary::{Numbers, Source};
+
+pub use self::context::{Read, Write};
