@@ -64,6 +64,7 @@ type Pair = [f64; 2];
 /// Sums over simplices of the products of two of: one, the sum of the corner values, and the rise
 /// along each edge of the path through the corners. The square of the sum includes the sum of the
 /// squares.
+#[inline(never)] // Among its caller's variables the compiler vectorises it less well.
 fn path_sums<const CORNERS: usize>(lines: [&[Pair]; CORNERS]) -> Moments {
     #[inline(always)]
     fn add<const N: usize>(sums: &mut [Pair; N], left: Pair, right: [Pair; N]) {
@@ -123,6 +124,12 @@ fn on_lines<const CORNERS: usize>(
     let bits = |[x, y, z]: Index| x + 2 * y + 4 * z;
     // By the parity of the brick and the simplex in it.
     let mut totals = [[Moments::default(); 6]; 8];
+    // Likewise, the corners of each simplex as bits.
+    let mut paths = [[[0; 4]; 6]; 8];
+    for parity in indices([stride; 3]) {
+        let paths = paths[bits(parity)].iter_mut().enumerate().take(lattice.simplices_per_brick());
+        paths.for_each(|(which, path)| *path = lattice.simplex(parity, which).map(bits));
+    }
     for [piece, j, k] in numbers.map(|number| unflatten(number, shape)) {
         let first = piece / stride * LINE * stride + piece % stride;
         let len = nx.saturating_sub(first).div_ceil(stride).min(LINE);
@@ -144,10 +151,10 @@ fn on_lines<const CORNERS: usize>(
             [0, len - 1].into_iter().for_each(|at| line[at] = state.get(dof(at)) - centre);
             line[len..len.next_multiple_of(2)].fill(0.0);
         }
-        let totals = &mut totals[bits([first, j, k].map(|at| at % stride))];
-        for (which, total) in totals.iter_mut().enumerate().take(lattice.simplices_per_brick()) {
-            let path = lattice.simplex([first, j, k], which);
-            let line = |corner: usize| &lines[bits(path[corner])].as_chunks().0[..len.div_ceil(2)];
+        let parity = bits([first, j, k].map(|at| at % stride));
+        let simplices = totals[parity].iter_mut().zip(&paths[parity]);
+        for (total, path) in simplices.take(lattice.simplices_per_brick()) {
+            let line = |corner: usize| &lines[path[corner]].as_chunks().0[..len.div_ceil(2)];
             let mut part = path_sums::<CORNERS>(std::array::from_fn(line));
             part[0][0] = len as f64;
             accumulate(total, &part);
