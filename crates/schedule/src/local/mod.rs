@@ -1,87 +1,20 @@
 //! Running a job on this machine's cores, in a folder from which it can resume.
 
+mod error;
 mod folder;
+mod limits;
 mod pool;
+mod update;
 
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+pub use error::Error;
 use folder::Files;
 pub use folder::Folder;
+pub use limits::Limits;
+pub use update::{Running, Update};
 
-use crate::{
-    Cached, Executor, Failure, JobFailure, Objects, Outcome, Plan, Progress, Scheduler, Status,
-    Task,
-};
-
-/// What a run may use.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Limits {
-    /// The threads of all running tasks together.
-    pub cores: usize,
-    /// The tasks that may run at once.
-    pub tasks: usize,
-    /// The bytes of objects that stay in memory as well as on disk.
-    pub cache: u64,
-}
-
-impl Limits {
-    /// Divides `memory` bytes, of which the job's tasks share `shared` and each running one needs
-    /// `task`: as many tasks as fit, though at least one, and half of the rest for the cache. The
-    /// other half is a margin for the estimates.
-    pub fn new(cores: usize, memory: u64, shared: u64, task: u64) -> Limits {
-        let (cores, free) = (cores.max(1), memory.saturating_sub(shared));
-        let tasks = (free / task.max(1)).clamp(1, cores as u64);
-        Limits { cores, tasks: tasks as usize, cache: free.saturating_sub(tasks * task) / 2 }
-    }
-}
-
-/// Why a run gave no result. The folder can be resumed after each of these.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// Another process has the folder.
-    #[error("another run is using {}", .0.display())]
-    Locked(PathBuf),
-    /// The stop flag was set.
-    #[error("stopped; run the same command again to resume")]
-    Stopped,
-    /// The folder cannot be read or written; the disk may be full.
-    #[error("{0}; once that is put right, run the same command again to resume")]
-    Storage(String),
-    /// Another release wrote the journal.
-    #[error("{0}")]
-    Format(String),
-    /// The job itself failed.
-    #[error(transparent)]
-    Job(#[from] JobFailure),
-}
-
-/// A task that is running.
-#[derive(Clone, Debug)]
-pub struct Running {
-    /// The task.
-    pub task: Task,
-    /// The threads it was given.
-    pub threads: usize,
-    /// The time steps that it has taken.
-    pub steps_done: u64,
-    /// The time steps that it will take; 0 if it takes none.
-    pub steps_total: u64,
-}
-
-/// A look at a run.
-#[derive(Clone, Debug)]
-pub struct Update {
-    /// The scheduler's counts.
-    pub progress: Progress,
-    /// What the plan knows so far.
-    pub status: Status,
-    /// The running tasks.
-    pub running: Vec<Running>,
-    /// The tasks that earlier runs had finished.
-    pub resumed: usize,
-}
+use crate::{Cached, Executor, Failure, Objects, Outcome, Plan, Scheduler};
 
 /// A run that has an outcome. The folder stays locked for as long as this lives.
 pub struct Finished {

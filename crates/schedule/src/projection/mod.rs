@@ -9,90 +9,15 @@
 //! more threads is slowed in proportion, as if it had scaled perfectly, one that had fewer is not
 //! sped up, and the baseline is never slowed.
 
+mod model;
 mod replay;
 
 use std::collections::{BTreeMap, HashMap};
 
-use serde::Serialize;
+use model::Step;
+pub use model::{Baseline, Network, Point, Projection, Source};
 
-use crate::{Entry, Place, Record, Role, Seconds};
-
-/// The connection between each process and the store.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Network {
-    /// Bytes a second, for each process. The store itself is taken to keep up.
-    pub bandwidth: f64,
-    /// Seconds added to every task.
-    pub latency: f64,
-}
-
-impl Default for Network {
-    fn default() -> Self {
-        Network { bandwidth: 1e9, latency: 0.0 }
-    }
-}
-
-/// Where the time of the sequential solve comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Source {
-    /// The sequential solve that verification ran.
-    Reference,
-    /// The fine propagator's time in the warm-up and the first pass, which span the whole time.
-    FirstPass,
-}
-
-/// The sequential solve on one worker.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Baseline {
-    /// Its time, with set-up.
-    pub seconds: f64,
-    /// How that was measured.
-    pub source: Source,
-}
-
-/// A projected run.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Point {
-    /// The number of workers.
-    pub workers: usize,
-    /// Its wall time.
-    pub seconds: f64,
-    /// The baseline's time over that.
-    pub speedup: f64,
-    /// The phases of the chain of tasks that decides the wall time.
-    pub critical_path: Seconds,
-    /// The rest of that chain: latency, and time inside tasks that belongs to no phase.
-    pub overhead: f64,
-}
-
-/// A task as the replay needs it.
-struct Step {
-    place: Place,
-    stage: usize,
-    offered: usize,
-    /// Indices of objects, each once.
-    inputs: Vec<usize>,
-    outputs: Vec<usize>,
-    /// The computing phases on one worker's threads.
-    phases: Seconds,
-    overhead: f64,
-    /// Whether it works on a mesh. A process that runs no such task assembles nothing.
-    needs_setup: bool,
-    readers: Vec<usize>,
-}
-
-/// A recorded run, ready to be replayed.
-pub struct Projection {
-    /// In order of priority.
-    steps: Vec<Step>,
-    /// The size of each object.
-    bytes: Vec<u64>,
-    setup: f64,
-    threads: usize,
-    baseline: Baseline,
-    network: Network,
-}
+use crate::{Entry, Record, Role, Seconds};
 
 impl Projection {
     /// Prepares the [`history`](crate::Scheduler::history) of a run. There is nothing to project
