@@ -17,6 +17,9 @@ pub trait Plan: Send {
 
     /// What is known so far.
     fn status(&self) -> &Status;
+
+    /// The same plan as it was before it had handed out anything.
+    fn restarted(&self) -> Box<dyn Plan>;
 }
 
 /// What follows a stage.

@@ -11,6 +11,8 @@ const VERSION: u32 = 1;
 #[derive(Serialize, Deserialize)]
 struct Line {
     task: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    fingerprint: Option<u64>,
     summary: Vec<String>,
     outputs: Vec<Stored>,
     seconds: [String; 7],
@@ -25,6 +27,7 @@ impl Record {
         let text = |x: f64| format!("{x:e}");
         let line = Line {
             task: self.task.clone(),
+            fingerprint: self.fingerprint,
             summary: self.summary.iter().copied().map(text).collect(),
             outputs: self.outputs.clone(),
             seconds: self.seconds.to_array().map(text),
@@ -62,6 +65,7 @@ impl Record {
             started: number(&line.span[0])?,
             finished: number(&line.span[1])?,
             task: line.task,
+            fingerprint: line.fingerprint,
             outputs: line.outputs,
             threads: line.threads,
             worker: line.worker,

@@ -40,7 +40,8 @@ pub enum Role {
     Compare,
 }
 
-/// A pure function from named inputs to named outputs: every run gives the same bits.
+/// A pure function from named inputs to named outputs. If a second run gives other bits, the work
+/// that depends on the first is done again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Task {
     /// Unique within the job, in the alphabet of a [`Key`].
@@ -59,6 +60,13 @@ pub struct Task {
     pub iteration: usize,
     /// The subinterval it belongs to, if only one.
     pub subinterval: Option<usize>,
+}
+
+impl Task {
+    /// Whether these are its outputs, by name.
+    pub(crate) fn writes(&self, outputs: &[Stored]) -> bool {
+        outputs.iter().map(|stored| &stored.key).eq(&self.outputs)
+    }
 }
 
 /// Time spent in each phase.
@@ -129,6 +137,10 @@ pub struct Stored {
 pub struct Record {
     /// The task's name.
     pub task: String,
+    /// The checksum of the task's operation, of the names of its objects and of its inputs' bits.
+    /// Records of the first release have none.
+    #[serde(default)]
+    pub fingerprint: Option<u64>,
     /// The few numbers that the plan decides by. They may be NaN or infinite.
     pub summary: Vec<f64>,
     /// The task's outputs, in order.

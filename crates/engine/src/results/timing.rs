@@ -124,6 +124,7 @@ mod tests {
             };
             let record = Record {
                 task: String::new(),
+                fingerprint: None,
                 summary: Vec::new(),
                 outputs: Vec::new(),
                 seconds: Seconds { setup, fine: finished - started - setup, ..Seconds::default() },

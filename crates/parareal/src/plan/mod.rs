@@ -315,4 +315,8 @@ impl Plan for Planner {
     fn status(&self) -> &Status {
         &self.status
     }
+
+    fn restarted(&self) -> Box<dyn Plan> {
+        Box::new(Self::new(self.config.clone()))
+    }
 }

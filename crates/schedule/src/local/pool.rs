@@ -198,8 +198,10 @@ impl<'a> Pool<'a> {
         let assignment = scheduler.assign(Place::Coordinator, now);
         let assignment = assignment.or_else(|| scheduler.assign(Place::Worker, now))?;
         let task = &assignment.task;
-        let mut doomed = state.deleting.iter().flat_map(|keys| keys.iter());
-        if doomed.any(|key| task.outputs.contains(key)) {
+        // Neither a delete nor a cancelled attempt that is still running may spoil its outputs.
+        let doomed = state.deleting.iter().flat_map(|keys| keys.iter());
+        let written = state.lanes.iter().flatten().flat_map(|lane| &lane.assignment.task.outputs);
+        if doomed.chain(written).any(|key| task.outputs.contains(key)) {
             scheduler.finish(&task.name, assignment.attempt, "", Err(Failure::Cancelled), now);
             return None;
         }
@@ -223,10 +225,13 @@ impl<'a> Pool<'a> {
                     }
                 }
                 Effect::Delete(key) => garbage.push(key),
-                Effect::Cancel { task, .. } => {
-                    let lanes = state.lanes.iter().flatten();
-                    for active in lanes.filter(|active| active.assignment.task.name == task) {
-                        active.control.cancel.store(true, Relaxed);
+                Effect::Cancel { task, attempt } => {
+                    for Active { assignment, control, .. } in
+                        state.lanes.iter().flatten().map(|a| &**a)
+                    {
+                        if assignment.task.name == task && assignment.attempt == attempt {
+                            control.cancel.store(true, Relaxed);
+                        }
                     }
                 }
             }

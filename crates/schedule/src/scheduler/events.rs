@@ -1,7 +1,8 @@
 //! How attempts end, and what is tried next.
 
+use super::effect::{Effect, JobFailure};
 use super::graph::State;
-use super::{JobFailure, Scheduler};
+use super::state::Scheduler;
 use crate::{Done, Failure, Record};
 
 /// A task that fails this often ends its job.
@@ -31,8 +32,18 @@ impl Scheduler {
         match result {
             Ok(Done { summary, outputs, seconds, threads }) => {
                 let (task, worker, finished) = (task.to_owned(), worker.to_owned(), self.clock);
-                let record =
-                    Record { task, summary, outputs, seconds, threads, worker, started, finished };
+                let fingerprint = self.graph.fingerprint(id);
+                let record = Record {
+                    task,
+                    fingerprint,
+                    summary,
+                    outputs,
+                    seconds,
+                    threads,
+                    worker,
+                    started,
+                    finished,
+                };
                 self.succeeded(id, record);
             }
             Err(Failure::Cancelled) => self.graph.queue(id),
@@ -70,12 +81,12 @@ impl Scheduler {
     /// if it is needed, and until then there is no outcome.
     pub fn damaged(&mut self, key: &str, cause: &str) {
         let Some(&id) = self.graph.keys.get(key).filter(|_| self.failure.is_none()) else { return };
-        let slot = &mut self.graph.slots[id];
-        if slot.present.is_none() {
+        if self.graph.slots[id].present.is_none() {
             return;
         }
-        slot.damages += 1;
-        if slot.damages >= DAMAGES {
+        let damages = self.damages.entry(key.to_owned()).or_default();
+        *damages += 1;
+        if *damages >= DAMAGES {
             let cause = format!("object {key} was missing or damaged {DAMAGES} times: {cause}");
             return self.fail(JobFailure::Failed(cause));
         }
@@ -86,6 +97,10 @@ impl Scheduler {
 
     /// The task, start time and epoch of an attempt that is still running.
     fn attempt(&mut self, task: &str, attempt: u32) -> Option<(usize, f64, u64)> {
+        if let Some(mut strays) = self.cancelled.remove(&(task.to_owned(), attempt)) {
+            strays.retain(|key| !self.is_live(key));
+            self.graph.effects.extend(strays.into_iter().map(Effect::Delete));
+        }
         let id = *self.graph.names.get(task)?;
         let node = &self.graph.nodes[id];
         match node.state {
@@ -99,16 +114,11 @@ impl Scheduler {
 
     fn succeeded(&mut self, id: usize, record: Record) {
         let node = &self.graph.nodes[id];
-        if !node.writes(&record.outputs) {
+        if !node.task.writes(&record.outputs) {
             return self.failed(id, "it wrote other objects than its outputs");
         }
-        let before = node.record.iter().flat_map(|first| &first.outputs);
-        if let Some((_, changed)) = before.zip(&record.outputs).find(|(old, new)| old != new) {
-            return self.fail(JobFailure::Failed(format!(
-                "task {} had to run again, but object {} came out differently, as it may with \
-                 another release or processor; start the job afresh",
-                record.task, changed.key
-            )));
+        if node.record.as_ref().is_some_and(|first| first.outputs != record.outputs) {
+            return self.supersede(id, record);
         }
         self.trouble = None;
         self.accept(id, record);
@@ -124,7 +134,7 @@ impl Scheduler {
 
     fn give_up(&mut self, id: usize, why: String) {
         let node = &self.graph.nodes[id];
-        if !node.adopted && node.rank.0 > self.stage && self.outcome.is_none() {
+        if !node.adopted && node.rank.0 > self.position.stage && self.position.outcome.is_none() {
             self.graph.set_state(id, State::Parked);
         } else {
             self.fail(JobFailure::Failed(format!("task {} {why}", node.task.name)));

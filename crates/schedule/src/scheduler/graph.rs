@@ -4,10 +4,11 @@
 //! task reads one of its outputs that is no longer stored. An object is garbage once it is neither
 //! held nor read by a wanted task.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::Effect;
-use crate::{Key, Place, Record, Role, Stored, Task};
+use super::effect::Effect;
+use super::ledger::fingerprint;
+use crate::{Key, Record, Stored, Task};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum State {
@@ -61,7 +62,13 @@ pub(super) struct Slot {
     claims: usize,
     /// The epoch since which it has been stored.
     pub present: Option<u64>,
-    pub damages: u32,
+}
+
+/// A stored object whose record the plan has not come to, and may yet reuse.
+pub(super) struct Spare {
+    pub digest: u64,
+    /// The epoch since which it has been stored.
+    pub since: u64,
 }
 
 #[derive(Default)]
@@ -80,6 +87,9 @@ pub(super) struct Graph {
     /// Counts finished tasks. It tells whether an attempt can have read an object's latest copy.
     pub epoch: u64,
     pub effects: Vec<Effect>,
+    pub spares: BTreeMap<Key, Spare>,
+    /// How often each task was handed out before the last rewind. No number is used twice.
+    pub earlier_attempts: HashMap<String, u32>,
 }
 
 impl Graph {
@@ -117,11 +127,11 @@ impl Graph {
                 readers: Vec::new(),
                 claims: 0,
                 present: None,
-                damages: 0,
             });
         }
         inputs.iter().for_each(|&slot| self.slots[slot].readers.push(id));
         self.names.insert(name.clone(), id);
+        let attempt = self.earlier_attempts.get(name).copied().unwrap_or(0);
         self.nodes.push(Node {
             task,
             inputs,
@@ -132,7 +142,7 @@ impl Graph {
             state: State::Idle,
             missing: 0,
             record: None,
-            attempt: 0,
+            attempt,
             setbacks: 0,
             failures: 0,
             losses: 0,
@@ -150,10 +160,19 @@ impl Graph {
         Some(&self.nodes[slot.producer].record.as_ref()?.outputs[slot.position])
     }
 
+    /// The task's fingerprint, once the producers of all its inputs have records.
+    pub fn fingerprint(&self, id: usize) -> Option<u64> {
+        let node = &self.nodes[id];
+        let inputs: Option<Vec<_>> = node.inputs.iter().map(|&slot| self.stored(slot)).collect();
+        Some(fingerprint(&node.task, inputs?.into_iter()))
+    }
+
     /// Whether it is stored or may be being written.
     pub fn is_live(&self, slot: usize) -> bool {
         let slot = &self.slots[slot];
-        slot.present.is_some() || self.nodes[slot.producer].state != State::Idle
+        slot.present.is_some()
+            || self.nodes[slot.producer].state != State::Idle
+            || self.spares.contains_key(&slot.key)
     }
 
     /// The one place where a state changes, so that the queues always agree with it.
@@ -216,15 +235,42 @@ impl Graph {
         }
     }
 
-    /// Notes that a task's outputs are stored. Its record is in place.
-    pub fn complete(&mut self, id: usize) {
+    /// Notes that a task's outputs are stored.
+    pub fn deliver(&mut self, id: usize) {
         self.epoch += 1;
         for index in 0..self.nodes[id].outputs.len() {
             self.set_present(self.nodes[id].outputs[index], Some(self.epoch));
         }
+    }
+
+    /// Notes that a task has run. Its record is in place.
+    pub fn complete(&mut self, id: usize) {
+        self.deliver(id);
         let node = &mut self.nodes[id];
         (node.setbacks, node.failures, node.losses) = (0, 0, 0);
         self.retire(id);
+    }
+
+    /// Notes that a task need not run, as it has been given an earlier record. Its outputs are held
+    /// and count as stored. Returns each with whether it really is.
+    pub fn inherit(&mut self, id: usize) -> Vec<(usize, bool)> {
+        let mut outputs = Vec::new();
+        for slot in self.nodes[id].outputs.clone() {
+            let (key, digest) = (&self.slots[slot].key, self.stored(slot).map(|s| s.digest));
+            let since = match self.spares.remove(key) {
+                Some(spare) if Some(spare.digest) == digest => Some(spare.since),
+                Some(_) => {
+                    self.effects.push(Effect::Delete(key.clone()));
+                    None
+                }
+                None => None,
+            };
+            self.hold(slot);
+            self.set_present(slot, since.or(Some(0)));
+            outputs.push((slot, since.is_some()));
+        }
+        self.retire(id);
+        outputs
     }
 
     /// Gives up a task, running or not.
@@ -294,49 +340,5 @@ impl Graph {
                 self.queue(id);
             }
         }
-    }
-
-    /// How many tasks, up to `limit`, will compete for cores with the running task `id`.
-    ///
-    /// Beside those that are ready or running, it counts those about to be released: it plays the
-    /// graph forward as if the coordinator's tasks and other short ones took no time, and worker
-    /// tasks that are long or like this one did not end.
-    pub fn rivals(&self, id: usize, limit: usize) -> usize {
-        let active = (0..2).map(|p| self.ready[p].len() + self.running[p].len()).sum::<usize>() - 1;
-        if active >= limit {
-            return limit;
-        }
-        let lasts = |task: &Task| {
-            let long = matches!(task.role, Role::Fine | Role::Reference);
-            task.place == Place::Worker && (long || task.role == self.nodes[id].task.role)
-        };
-        let ready = self.ready.iter().flatten().map(|&(_, id)| id);
-        let mut stack: Vec<usize> = ready.chain(self.running.iter().flatten().copied()).collect();
-        let mut supplied = HashMap::<usize, usize>::new();
-        let (mut lasting, mut budget) = (0, 64 * limit);
-        while let Some(other) = stack.pop() {
-            let node = &self.nodes[other];
-            if other == id {
-                continue;
-            } else if lasts(&node.task) {
-                lasting += 1;
-                continue;
-            }
-            let fresh =
-                node.outputs.iter().map(|&s| &self.slots[s]).filter(|s| s.present.is_none());
-            for &reader in fresh.flat_map(|slot| &slot.readers) {
-                if budget == 0 || lasting >= limit {
-                    return limit;
-                }
-                budget -= 1;
-                let count = supplied.entry(reader).or_default();
-                *count += 1;
-                let waiting = &self.nodes[reader];
-                if waiting.state == State::Blocked && *count == waiting.missing {
-                    stack.push(reader);
-                }
-            }
-        }
-        lasting.max(active).min(limit)
     }
 }

@@ -20,6 +20,7 @@ fn record() -> impl Strategy<Value = Record> {
     let numbers = (vec(prop::num::f64::ANY, 0..6), prop::num::f64::ANY);
     ("(?s).{0,9}", numbers, any::<u64>()).prop_map(|(text, (summary, x), digest)| Record {
         task: text.clone(),
+        fingerprint: (digest % 2 == 0).then_some(digest / 2),
         summary,
         outputs: vec![Stored { key: "a".into(), digest, bytes: !digest }],
         seconds: Seconds {

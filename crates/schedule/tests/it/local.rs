@@ -77,7 +77,7 @@ fn memory_limits_the_tasks_and_the_cache() {
 
 fn threads_given(plan: Box<Script>, limits: Limits) -> HashMap<String, usize> {
     let dir = tempdir().unwrap();
-    let finished = run(dir.path(), plan, &Hash, limits).unwrap();
+    let finished = run(dir.path(), plan, &HASH, limits).unwrap();
     let history = finished.scheduler().history();
     history.iter().map(|entry| (entry.task.name.clone(), entry.record.threads)).collect()
 }
@@ -148,10 +148,36 @@ fn a_stopped_run_resumes_despite_a_torn_journal_and_litter() {
 #[test]
 fn a_damaged_result_is_computed_again() {
     let (dir, plan) = (tempdir().unwrap(), Script::parareal(3, 2));
-    run(dir.path(), plan.clone(), &Hash, cores(2)).unwrap();
+    run(dir.path(), plan.clone(), &HASH, cores(2)).unwrap();
     fs::write(dir.path().join("objects/f2.1"), "rubbish").unwrap();
     fs::remove_file(dir.path().join("objects/warm")).unwrap();
-    assert_complete(dir.path(), &plan, &run(dir.path(), plan.clone(), &Hash, cores(2)).unwrap());
+    assert_complete(dir.path(), &plan, &run(dir.path(), plan.clone(), &HASH, cores(2)).unwrap());
+}
+
+#[test]
+fn a_result_is_mended_by_an_executor_that_never_gives_the_same_bits() {
+    struct Restless(AtomicUsize);
+    impl Executor for Restless {
+        fn execute(
+            &self,
+            task: &Task,
+            io: &mut dyn TaskIo,
+            threads: usize,
+            control: &Control,
+        ) -> Result<(Vec<f64>, Seconds), Failure> {
+            Processor(self.0.fetch_add(1, SeqCst) as u64).execute(task, io, threads, control)
+        }
+    }
+    let (dir, plan) = (tempdir().unwrap(), Script::parareal(6, 3).deciding());
+    let (objects, executor) = (dir.path().join("objects"), Restless(AtomicUsize::new(0)));
+    run(dir.path(), plan.clone(), &executor, cores(4)).unwrap();
+    for lost in ["f3.4", "warm", "series3"] {
+        fs::remove_file(objects.join(lost)).unwrap();
+        let finished = run(dir.path(), plan.clone(), &executor, cores(4)).unwrap();
+        let expected = plan.assert_single_run(finished.scheduler());
+        assert!(plan.results().iter().all(|key| finished.objects().get(&expected[key]).is_ok()));
+        assert_eq!(fs::read_dir(&objects).unwrap().count(), plan.results().len());
+    }
 }
 
 #[test]
@@ -179,11 +205,11 @@ fn dropped_speculation_is_cancelled() {
 #[test]
 fn a_folder_serves_one_run_at_a_time() {
     let dir = tempdir().unwrap();
-    let finished = run(dir.path(), Script::parareal(1, 1), &Hash, cores(1)).unwrap();
+    let finished = run(dir.path(), Script::parareal(1, 1), &HASH, cores(1)).unwrap();
     assert!(matches!(Folder::open(dir.path()), Err(Error::Locked(_))));
     drop(finished);
     Folder::open(dir.path()).unwrap().clear().unwrap();
-    assert_eq!(run(dir.path(), Script::parareal(1, 1), &Hash, cores(1)).unwrap().resumed(), 0);
+    assert_eq!(run(dir.path(), Script::parareal(1, 1), &HASH, cores(1)).unwrap().resumed(), 0);
 }
 
 #[test]
@@ -201,9 +227,9 @@ fn a_full_disk_is_named_and_the_run_resumes() {
     let folder = Folder::open(dir.path()).unwrap();
     std::os::unix::fs::symlink("/dev/full", dir.path().join("objects/.partial-9")).unwrap();
     let result =
-        local::run(folder, plan.clone(), &Hash, cores(2), &AtomicBool::new(false), &mut |_| {});
+        local::run(folder, plan.clone(), &HASH, cores(2), &AtomicBool::new(false), &mut |_| {});
     assert!(matches!(result, Err(Error::Storage(cause)) if cause.ends_with("the disk is full")));
-    let finished = run(dir.path(), plan.clone(), &Hash, cores(2)).unwrap();
+    let finished = run(dir.path(), plan.clone(), &HASH, cores(2)).unwrap();
     assert!(finished.resumed() > 0);
     assert_complete(dir.path(), &plan, &finished);
 }

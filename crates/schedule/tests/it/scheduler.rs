@@ -1,92 +1,7 @@
 use parapod_schedule::*;
 
+use crate::bench::{Bench, chain};
 use crate::toy::*;
-
-/// A scheduler with its storage, driven by hand.
-struct Bench {
-    scheduler: Scheduler,
-    objects: MemoryObjects,
-    records: Vec<Record>,
-    cancelled: Vec<String>,
-    now: f64,
-}
-
-impl Bench {
-    fn new(plan: Box<Script>) -> Self {
-        let (scheduler, objects) = (Scheduler::new(plan), MemoryObjects::default());
-        Bench { scheduler, objects, records: Vec::new(), cancelled: Vec::new(), now: 0.0 }
-    }
-
-    fn next(&mut self) -> Option<Assignment> {
-        let sweep = self.scheduler.assign(Place::Coordinator, self.now);
-        sweep.or_else(|| self.scheduler.assign(Place::Worker, self.now))
-    }
-
-    fn take(&mut self, name: &str) -> Assignment {
-        self.now = self.now.max(self.scheduler.next_wake().unwrap_or(0.0));
-        let assignment = self.next().unwrap();
-        assert_eq!(assignment.task.name, name);
-        assignment
-    }
-
-    fn compute(&self, assignment: &Assignment) -> Result<Done, Failure> {
-        run_task(&Hash, assignment, &self.objects, 1, &Control::default())
-    }
-
-    fn report(&mut self, assignment: &Assignment, result: Result<Done, Failure>) {
-        self.scheduler.finish(&assignment.task.name, assignment.attempt, "w", result, self.now);
-        self.apply();
-    }
-
-    fn apply(&mut self) {
-        for effect in self.scheduler.take_effects() {
-            match effect {
-                Effect::Record(record) => self.records.push(record),
-                Effect::Delete(key) => self.objects.delete(&key).unwrap(),
-                Effect::Cancel { task, .. } => self.cancelled.push(task),
-            }
-        }
-    }
-
-    /// Takes a second.
-    fn run(&mut self, assignment: &Assignment) {
-        self.now += 1.0;
-        self.report(assignment, self.compute(assignment));
-    }
-
-    fn step(&mut self, name: &str) {
-        let assignment = self.take(name);
-        self.run(&assignment);
-    }
-
-    fn fail(&mut self, name: &str, failure: Failure) {
-        let assignment = self.take(name);
-        self.report(&assignment, Err(failure));
-    }
-
-    fn drain(&mut self) -> Vec<String> {
-        let run = || self.next().inspect(|next| self.run(next)).map(|next| next.task.name);
-        std::iter::from_fn(run).collect()
-    }
-
-    fn restart(&mut self, plan: Box<Script>) {
-        (self.scheduler, self.now) = (Scheduler::restore(plan, self.records.clone()), 0.0);
-        self.scheduler.reconcile(&self.objects.list().unwrap());
-        self.apply();
-    }
-
-    fn kept(&self) -> Vec<Key> {
-        sorted(self.objects.list().unwrap())
-    }
-
-    fn failure(&self) -> String {
-        self.scheduler.failure().unwrap().to_string()
-    }
-}
-
-fn chain() -> Box<Script> {
-    Script::single([task("a", &[]), task("b", &["a"]), task("c", &["b"])], &["c"])
-}
 
 /// `slow` and `a` come first. Of the lookahead, only `b` is adopted.
 fn speculating() -> Box<Script> {
@@ -227,16 +142,7 @@ fn a_late_report_of_mended_damage_costs_nothing() {
 }
 
 #[test]
-fn a_different_recomputation_or_endless_damage_is_a_failure() {
-    let mut bench = Bench::new(chain());
-    bench.step("a");
-    bench.scheduler.damaged("a", "gone");
-    let again = bench.take("a");
-    let mut done = bench.compute(&again).unwrap();
-    done.outputs[0].digest ^= 1;
-    bench.report(&again, Ok(done));
-    assert!(bench.failure().contains("object a came out differently"));
-
+fn endless_damage_is_a_failure() {
     let mut bench = Bench::new(chain());
     for _ in 0..5 {
         bench.step("a");

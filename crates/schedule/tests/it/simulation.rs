@@ -14,9 +14,20 @@ struct Flight {
     result: Option<Result<Done, Failure>>,
     /// Whether the scheduler that started it is still there to hear of it.
     heard: bool,
+    cancelled: bool,
+}
+
+/// When the bits of a task's outputs change.
+#[derive(Clone, Copy, PartialEq)]
+enum Bits {
+    Never,
+    WithEachFault,
+    WithEachAttempt,
 }
 
 struct World {
+    bits: Bits,
+    processor: Processor,
     rng: Rng,
     plan: Box<Script>,
     scheduler: Scheduler,
@@ -37,10 +48,12 @@ struct World {
 }
 
 impl World {
-    fn new(seed: u64) -> World {
+    fn new(seed: u64, bits: Bits) -> World {
         let mut rng = Rng::with_seed(seed);
-        let plan = Script::parareal(rng.usize(1..5), rng.usize(1..4));
+        let plan = Script::parareal(rng.usize(1..5), rng.usize(1..4)).deciding();
         World {
+            bits,
+            processor: HASH,
             scheduler: Scheduler::new(plan.clone()),
             plan,
             objects: MemoryObjects::default(),
@@ -52,7 +65,8 @@ impl World {
             now: 0.0,
             faults: rng.usize(0..30),
             spoils: rng.usize(0..3),
-            spoilt: false,
+            // A forgotten attempt that writes other bits spoils its successor's objects.
+            spoilt: bits != Bits::Never,
             blame: HashMap::new(),
             rng,
         }
@@ -67,7 +81,14 @@ impl World {
             _ if self.faults > 0 => self.fault(),
             _ => {}
         }
-        self.effects.extend(self.scheduler.take_effects());
+        for effect in self.scheduler.take_effects() {
+            if let Effect::Cancel { task, attempt } = &effect {
+                for Flight { assignment, cancelled, .. } in &mut self.flights {
+                    *cancelled |= assignment.task.name == *task && assignment.attempt == *attempt;
+                }
+            }
+            self.effects.push_back(effect);
+        }
         assert_eq!(self.scheduler.failure(), None);
     }
 
@@ -77,16 +98,29 @@ impl World {
             && let Some(assignment) = self.scheduler.assign(place, self.now)
         {
             let name = &assignment.task.name;
+            if self.bits != Bits::Never {
+                // As in the real owners, no delete overtakes a new copy, and a cancelled attempt
+                // does not start writing after its successor.
+                let outputs = &assignment.task.outputs;
+                self.effects.retain(|e| !matches!(e, Effect::Delete(key) if outputs.contains(key)));
+                self.flights.retain(|flight| {
+                    !(flight.cancelled
+                        && flight.result.is_none()
+                        && flight.assignment.task.name == *name)
+                });
+            }
             assert!(self.spoilt || !self.recorded.contains(name), "{name} was redone");
-            self.flights.push(Flight { assignment, result: None, heard: true });
+            self.flights.push(Flight { assignment, result: None, heard: true, cancelled: false });
         }
     }
 
     fn fly(&mut self) {
         let Some(index) = self.rng.choice(0..self.flights.len()) else { return };
-        let Flight { assignment, result, heard } = &mut self.flights[index];
+        let Flight { assignment, result, heard, .. } = &mut self.flights[index];
         let Some(result) = result.clone() else {
-            *result = Some(run_task(&Hash, assignment, &self.objects, 1, &Control::default()));
+            self.processor.0 += u64::from(self.bits == Bits::WithEachAttempt);
+            *result =
+                Some(run_task(&self.processor, assignment, &self.objects, 1, &Control::default()));
             return;
         };
         if *heard {
@@ -101,11 +135,8 @@ impl World {
     fn apply_one(&mut self) {
         match self.effects.pop_front() {
             Some(Effect::Record(record)) => {
-                assert!(
-                    self.recorded.insert(record.task.clone()),
-                    "{} has two records",
-                    record.task
-                );
+                let is_first = self.recorded.insert(record.task.clone());
+                assert!(is_first || self.bits != Bits::Never, "{} has two records", record.task);
                 self.journal.extend(record.encode());
             }
             Some(Effect::Delete(key)) => {
@@ -119,6 +150,7 @@ impl World {
 
     fn fault(&mut self) {
         self.faults -= 1;
+        self.processor.0 += u64::from(self.bits == Bits::WithEachFault);
         match self.rng.u8(..8) {
             0 => self.restart(),
             1 => self.spoil(),
@@ -190,26 +222,46 @@ impl World {
     }
 }
 
-fn simulate(seed: u64) {
-    let mut world = World::new(seed);
+/// Returns whether a task was recorded twice.
+fn simulate(seed: u64, bits: Bits) -> bool {
+    let mut world = World::new(seed, bits);
     let settles = (0..100_000).any(|_| {
         world.step();
         world.settled()
     });
     assert!(settles, "the job is stuck");
-    let expected = world.plan.expected();
-    for (key, stored) in &expected {
-        assert_eq!(world.scheduler.stored(key), Some(stored));
-    }
+    let expected = world.plan.assert_single_run(&world.scheduler);
+    assert!(bits != Bits::Never || expected == world.plan.expected());
+    let records = Record::decode_all(&world.journal).unwrap();
+    let rewound = records.len() > world.recorded.len();
+    let restored = Scheduler::restore(world.plan.clone(), records);
+    assert_eq!(world.plan.assert_single_run(&restored), expected);
     assert_eq!(sorted(world.scheduler.live_keys()), world.plan.results());
     world.sweep();
     (0..world.effects.len()).for_each(|_| world.apply_one());
     assert_eq!(sorted(world.objects.list().unwrap()), world.plan.results());
+    rewound
+}
+
+/// Returns in how many of the runs a task was recorded twice.
+fn a_thousand_runs(bits: Bits) -> usize {
+    let run = |&seed: &u64| {
+        std::panic::catch_unwind(|| simulate(seed, bits)).unwrap_or_else(|_| panic!("seed {seed}"))
+    };
+    (0..1000).filter(run).count()
 }
 
 #[test]
 fn a_thousand_faulty_runs_give_the_faultless_result() {
-    for seed in 0..1000 {
-        assert!(std::panic::catch_unwind(|| simulate(seed)).is_ok(), "seed {seed}");
-    }
+    assert_eq!(a_thousand_runs(Bits::Never), 0);
+}
+
+#[test]
+fn faulty_runs_on_changing_processors_give_the_result_of_one_run() {
+    assert!(a_thousand_runs(Bits::WithEachFault) > 100);
+}
+
+#[test]
+fn faulty_runs_that_never_repeat_their_bits_give_the_result_of_one_run() {
+    assert!(a_thousand_runs(Bits::WithEachAttempt) > 100);
 }

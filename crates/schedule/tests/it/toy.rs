@@ -1,6 +1,6 @@
 //! Plans and an executor whose every output depends on all that came before it.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 
 use parapod_schedule::*;
 use xxhash_rust::xxh3::xxh3_64;
@@ -38,7 +38,11 @@ pub fn vector(values: Vec<f64>) -> Object {
 /// Fixed stages, each with its lookahead.
 #[derive(Clone, Default)]
 pub struct Script {
-    stages: VecDeque<(Stage, Option<Stage>)>,
+    stages: Vec<(Stage, Option<Stage>)>,
+    /// The number of stages handed out.
+    position: usize,
+    /// Whether the operations of a stage depend on the summaries of the one before.
+    decides: bool,
     current: Vec<String>,
     ahead: Option<Stage>,
     results: Vec<Key>,
@@ -98,16 +102,58 @@ impl Script {
         Self::new(stages, &results)
     }
 
+    /// Makes the tasks that no lookahead foresees depend on the summaries of the stage before.
+    pub fn deciding(mut self: Box<Self>) -> Box<Self> {
+        self.decides = true;
+        self
+    }
+
     /// What every task of the stages writes, by running them one after another.
     pub fn expected(&self) -> HashMap<Key, Stored> {
+        self.single_run(|_| 0)
+    }
+
+    /// The same, with each task on the [`Processor`] that `processor` names for it.
+    pub fn single_run(&self, processor: impl Fn(&str) -> u64) -> HashMap<Key, Stored> {
         let (objects, mut written) = (MemoryObjects::default(), HashMap::<Key, Stored>::new());
-        for task in self.stages.iter().flat_map(|(stage, _)| &stage.tasks) {
-            let inputs = task.inputs.iter().map(|key| written[key].clone()).collect();
-            let assignment = Assignment { task: task.clone(), inputs, attempt: 1 };
-            let done = run_task(&Hash, &assignment, &objects, 1, &Control::default()).unwrap();
-            written.extend(done.outputs.into_iter().map(|stored| (stored.key.clone(), stored)));
+        let (mut plan, mut records) = (self.restarted(), Vec::new());
+        while let Next::Stage(stage) = plan.advance(&records.iter().collect::<Vec<_>>()) {
+            records.clear();
+            for task in stage.tasks {
+                let inputs = task.inputs.iter().map(|key| written[key].clone()).collect();
+                let (name, executor) = (task.name.clone(), Processor(processor(&task.name)));
+                let assignment = Assignment { task, inputs, attempt: 1 };
+                let Done { summary, outputs, seconds, threads } =
+                    run_task(&executor, &assignment, &objects, 1, &Control::default()).unwrap();
+                written.extend(outputs.iter().map(|stored| (stored.key.clone(), stored.clone())));
+                records.push(Record {
+                    task: name,
+                    fingerprint: None,
+                    summary,
+                    outputs,
+                    seconds,
+                    threads,
+                    worker: String::new(),
+                    started: 0.0,
+                    finished: 0.0,
+                });
+            }
         }
         written
+    }
+
+    /// Asserts that the outcome is what one undisturbed run gives, on the processors that the
+    /// records name. Returns what that run writes.
+    #[track_caller]
+    pub fn assert_single_run(&self, scheduler: &Scheduler) -> HashMap<Key, Stored> {
+        assert!(scheduler.outcome().is_some(), "{:?}", scheduler.failure());
+        let history = scheduler.history();
+        let record = |name: &str| history.iter().find(|e| e.task.name == name).unwrap().record;
+        let expected = self.single_run(|name| record(name).summary[1] as u64);
+        for (key, stored) in &expected {
+            assert_eq!(scheduler.stored(key), Some(stored));
+        }
+        expected
     }
 
     pub fn results(&self) -> Vec<Key> {
@@ -118,7 +164,7 @@ impl Script {
 impl Plan for Script {
     fn advance(&mut self, records: &[&Record]) -> Next {
         assert!(records.iter().map(|record| &record.task).eq(&self.current));
-        let Some((stage, ahead)) = self.stages.pop_front() else {
+        let Some((mut stage, ahead)) = self.stages.get(self.position).cloned() else {
             return Next::Finished(Outcome {
                 verdict: Verdict::Converged,
                 message: String::new(),
@@ -127,6 +173,15 @@ impl Plan for Script {
                 series: Vec::new(),
             });
         };
+        self.position += 1;
+        if self.decides {
+            let decision = format!("{:?}", records.iter().map(|r| &r.summary).collect::<Vec<_>>());
+            let foreseen = self.ahead.iter().flat_map(|ahead| &ahead.tasks);
+            let foreseen: Vec<_> = foreseen.map(|task| &task.name).collect();
+            for task in stage.tasks.iter_mut().filter(|task| !foreseen.contains(&&task.name)) {
+                task.operation.clone_from(&decision);
+            }
+        }
         self.current = stage.tasks.iter().map(|task| task.name.clone()).collect();
         self.ahead = ahead;
         Next::Stage(stage)
@@ -139,12 +194,17 @@ impl Plan for Script {
     fn status(&self) -> &Status {
         &self.status
     }
+
+    fn restarted(&self) -> Box<dyn Plan> {
+        Box::new(Script { position: 0, current: Vec::new(), ahead: None, ..self.clone() })
+    }
 }
 
-/// Writes a hash of the task's name and inputs.
-pub struct Hash;
+/// Writes a hash of the task's name, operation and inputs, and of its own number. The summary has
+/// that number and the hash.
+pub struct Processor(pub u64);
 
-impl Executor for Hash {
+impl Executor for Processor {
     fn execute(
         &self,
         task: &Task,
@@ -152,18 +212,22 @@ impl Executor for Hash {
         _: usize,
         _: &Control,
     ) -> Result<(Vec<f64>, Seconds), Failure> {
-        let mut hash = xxh3_64(task.name.as_bytes());
+        let mut hash = xxh3_64(format!("{} {} {}", task.name, task.operation, self.0).as_bytes());
         for index in 0..task.inputs.len() {
             hash = hash.rotate_left(7) ^ io.input(index)?.digest();
         }
+        let hash = (hash >> 12) as f64;
         for index in 0..task.outputs.len() {
-            io.output(index, vector(vec![(hash >> 12) as f64, index as f64]))?;
+            io.output(index, vector(vec![hash, index as f64]))?;
         }
-        Ok((vec![f64::NAN], Seconds::default()))
+        Ok((vec![f64::NAN, self.0 as f64, hash], Seconds::default()))
     }
 }
 
-/// [`Hash`], after a hook that is given the task, its threads and its control.
+/// The processor of the tests in which there is only one.
+pub const HASH: Processor = Processor(0);
+
+/// [`HASH`], after a hook that is given the task, its threads and its control.
 pub struct Hooked<F>(pub F);
 
 impl<F: Fn(&Task, usize, &Control) -> Result<(), Failure> + Send + Sync> Executor for Hooked<F> {
@@ -175,7 +239,7 @@ impl<F: Fn(&Task, usize, &Control) -> Result<(), Failure> + Send + Sync> Executo
         control: &Control,
     ) -> Result<(Vec<f64>, Seconds), Failure> {
         self.0(task, threads, control)?;
-        Hash.execute(task, io, threads, control)
+        HASH.execute(task, io, threads, control)
     }
 }
 
