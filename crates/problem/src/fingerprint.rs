@@ -3,18 +3,13 @@
 //! Result folders store it, so what is fed in here is a stored format. A new key must contribute
 //! nothing while it has its default.
 
-use xxhash_rust::xxh3::Xxh3Default;
-
-use crate::table::Table;
+use crate::digest::Digest;
 use crate::{
     Condition, Diffusion, Formula, Initial, Matrix, MatrixSystem, Method, Model, Pde, Problem,
     Shape, Velocity,
 };
 
 const FORMAT: &str = "parapod problem 1";
-
-#[derive(Default)]
-pub(crate) struct Digest(Xxh3Default);
 
 impl Digest {
     pub fn of_problem(problem: &Problem) -> String {
@@ -27,46 +22,6 @@ impl Digest {
         }
         digest.settings(problem);
         format!("{:032x}", digest.finish())
-    }
-
-    pub fn of_table(table: &Table) -> u128 {
-        Self::default()
-            .numbers(&table.times)
-            .numbers(&table.values)
-            .text(table.outside.name())
-            .finish()
-    }
-
-    pub fn finish(&self) -> u128 {
-        self.0.digest128()
-    }
-
-    pub fn nested(&mut self, digest: u128) -> &mut Self {
-        self.0.update(&digest.to_le_bytes());
-        self
-    }
-
-    pub fn text(&mut self, text: &str) -> &mut Self {
-        self.bytes(text.as_bytes())
-    }
-
-    /// Adding zero turns -0 into 0.
-    pub fn number(&mut self, value: f64) -> &mut Self {
-        self.0.update(&(value + 0.0).to_le_bytes());
-        self
-    }
-
-    fn count(&mut self, count: usize) -> &mut Self {
-        self.number(count as f64)
-    }
-
-    fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
-        self.count(bytes.len()).0.update(bytes);
-        self
-    }
-
-    fn numbers(&mut self, values: &[f64]) -> &mut Self {
-        values.iter().fold(self.count(values.len()), |digest, &value| digest.number(value))
     }
 
     fn formulas<'a>(

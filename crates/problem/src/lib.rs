@@ -16,11 +16,13 @@
 //! ```
 
 mod bundle;
+mod digest;
 mod document;
 mod error;
 mod files;
 mod fingerprint;
 mod formula;
+mod load;
 mod pde;
 mod problem;
 mod read;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 
-use super::{Entry, Kind, Value, check_depth, join};
+use super::value::{Entry, Kind, Value, check_depth, join};
 use crate::error::Source;
 use crate::{Error, Place};
 

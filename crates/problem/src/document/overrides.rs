@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use toml::de::DeValue;
 
-use super::{Entry, Kind, Value, check_depth, from_toml, join};
+use super::toml::from_toml;
+use super::value::{Entry, Kind, Value, check_depth, join};
 use crate::error::{Source, shorten};
 use crate::{Error, Place, quote};
 

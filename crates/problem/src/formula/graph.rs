@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use super::Variable;
 use super::operation::{Binary, Unary};
-use super::program::Program;
 use crate::table::Table;
 
 const MAX_TERMS: usize = 64;
@@ -133,20 +132,6 @@ impl Graph {
                 Some(self.constant(value))
             }
         }
-    }
-
-    /// Copies a program in, with one variable replaced if asked, and returns its root.
-    pub fn import(&mut self, program: &Program, replace: Option<(Variable, Id)>) -> Id {
-        let mut ids: Vec<Id> = Vec::with_capacity(program.nodes.len());
-        for &node in &program.nodes {
-            let node =
-                node.renumber(|id| ids[id], |at| enlist(&mut self.tables, &program.tables[at]));
-            ids.push(match replace {
-                Some((variable, value)) if node == Node::Variable(variable) => value,
-                _ => self.add(node),
-            });
-        }
-        ids[ids.len() - 1]
     }
 
     /// Nodes that add up to `root`.

@@ -15,8 +15,8 @@ use std::f64::consts::{E, PI};
 use super::Variable;
 use super::graph::{Id, Node, enlist};
 use super::lexer::{Token, Tokens};
+use super::names::Names;
 use super::operation::{Binary, Unary};
-use super::scope::Scope;
 use crate::error::nearest;
 use crate::{Error, counted, quote};
 
@@ -43,9 +43,9 @@ pub(super) fn functions<'a>() -> impl Iterator<Item = &'a str> {
     all.filter(|name| name.starts_with(char::is_alphabetic))
 }
 
-/// Adds a formula to the scope's graph.
-pub(super) fn parse(tokens: &Tokens, scope: &mut Scope) -> Result<Id, Error> {
-    let mut parser = Parser { tokens, scope, next: 0, depth: 0 };
+/// Adds a formula to the graph of `names`.
+pub(super) fn parse(tokens: &Tokens, names: &mut Names) -> Result<Id, Error> {
+    let mut parser = Parser { tokens, names, next: 0, depth: 0 };
     if parser.peek() == Token::End {
         return Err(tokens.place.error("the formula is empty"));
     }
@@ -55,7 +55,7 @@ pub(super) fn parse(tokens: &Tokens, scope: &mut Scope) -> Result<Id, Error> {
 
 struct Parser<'a> {
     tokens: &'a Tokens<'a>,
-    scope: &'a mut Scope,
+    names: &'a mut Names,
     next: usize,
     depth: usize,
 }
@@ -77,7 +77,7 @@ impl<'a> Parser<'a> {
         let mut left = operand(self)?;
         while let Some(&operation) = operations.iter().find(|each| self.eat(each.name())) {
             let right = operand(self)?;
-            left = self.scope.graph.binary(operation, left, right);
+            left = self.names.graph.binary(operation, left, right);
         }
         Ok(left)
     }
@@ -100,8 +100,8 @@ impl<'a> Parser<'a> {
         while let Some(&(symbol, operation)) = COMPARISONS.iter().find(|each| self.eat(each.0)) {
             let right = self.sum()?;
             let (a, b) = if symbol.starts_with('>') { (right, left) } else { (left, right) };
-            let holds = self.scope.graph.binary(operation, a, b);
-            all = Some(all.map_or(holds, |all| self.scope.graph.binary(Binary::And, all, holds)));
+            let holds = self.names.graph.binary(operation, a, b);
+            all = Some(all.map_or(holds, |all| self.names.graph.binary(Binary::And, all, holds)));
             left = right;
         }
         Ok(all.unwrap_or(left))
@@ -121,7 +121,7 @@ impl<'a> Parser<'a> {
         self.depth += 1;
         let value = if self.eat("-") {
             let operand = self.signed()?;
-            self.scope.graph.unary(Unary::Negate, operand)
+            self.names.graph.unary(Unary::Negate, operand)
         } else if self.eat("+") {
             self.signed()?
         } else {
@@ -136,13 +136,13 @@ impl<'a> Parser<'a> {
         let exponent = if self.eat("^") {
             self.signed()?
         } else if self.eat("²") {
-            self.scope.graph.constant(2.0)
+            self.names.graph.constant(2.0)
         } else if self.eat("³") {
-            self.scope.graph.constant(3.0)
+            self.names.graph.constant(3.0)
         } else {
             return Ok(base);
         };
-        Ok(self.scope.graph.binary(Binary::Power, base, exponent))
+        Ok(self.names.graph.binary(Binary::Power, base, exponent))
     }
 
     fn atom(&mut self) -> Parsed {
@@ -178,7 +178,7 @@ impl<'a> Parser<'a> {
 
     /// `2π` is the one product that needs no sign, except where readers disagree, as in `1/2π`.
     fn number(&mut self, at: usize, value: f64) -> Parsed {
-        let number = self.scope.graph.constant(value);
+        let number = self.names.graph.constant(value);
         let mut before = self.tokens.list[..at].iter().rev().map(|(token, _)| *token);
         let operator = before.find(|token| !matches!(token, Token::Symbol("+" | "-")));
         if self.tokens.spelling(self.next) != "π"
@@ -187,7 +187,7 @@ impl<'a> Parser<'a> {
             return Ok(number);
         }
         let factor = self.power()?;
-        Ok(self.scope.graph.binary(Binary::Multiply, number, factor))
+        Ok(self.names.graph.binary(Binary::Multiply, number, factor))
     }
 
     fn close(&mut self, opened: usize) -> Result<(), Error> {
@@ -211,15 +211,15 @@ impl<'a> Parser<'a> {
     }
 
     fn name(&mut self, at: usize, name: &str) -> Parsed {
-        if let Some(id) = self.scope.parameter(name) {
+        if let Some(id) = self.names.parameter(name) {
             return Ok(id);
         }
         if let Some(&variable) = Variable::ALL.iter().find(|variable| variable.name() == name) {
-            return Ok(self.scope.graph.add(Node::Variable(variable)));
+            return Ok(self.names.graph.add(Node::Variable(variable)));
         }
         match name {
-            "pi" => Ok(self.scope.graph.constant(PI)),
-            "e" => Ok(self.scope.graph.constant(E)),
+            "pi" => Ok(self.names.graph.constant(PI)),
+            "e" => Ok(self.names.graph.constant(E)),
             _ if self.function_names().any(|function| function == name) => {
                 let error = self.tokens.error(at, format!("{} is a function", quote(name)));
                 Err(error.with_help(format!("write {}", quote(&format!("{name}(t)")))))
@@ -235,19 +235,19 @@ impl<'a> Parser<'a> {
     }
 
     fn value_names(&self) -> impl Iterator<Item = &str> {
-        self.scope.parameter_names().chain(Variable::ALL.map(Variable::name)).chain(["pi"])
+        self.names.parameter_names().chain(Variable::ALL.map(Variable::name)).chain(["pi"])
     }
 
     fn function_names(&self) -> impl Iterator<Item = &str> {
-        self.scope.tables.iter().map(|(table, _)| table.name.as_str()).chain(functions())
+        self.names.tables.iter().map(|(table, _)| table.name.as_str()).chain(functions())
     }
 
     fn call(&mut self, at: usize, name: &str, arguments: &[Id]) -> Parsed {
         let own = ALIASES.iter().find(|(alias, _)| *alias == name).map_or(name, |(_, own)| own);
         let unary = Unary::ALL.iter().copied().find(|operation| operation.name() == own);
         let binary = Binary::ALL.iter().copied().find(|operation| operation.name() == own);
-        let table = self.scope.tables.iter().map(|each| &each.0).find(|table| table.name == name);
-        let graph = &mut self.scope.graph;
+        let table = self.names.tables.iter().map(|each| &each.0).find(|table| table.name == name);
+        let graph = &mut self.names.graph;
         let wanted = match (unary, binary, table, arguments) {
             (Some(operation), _, _, &[a]) => return Ok(graph.unary(operation, a)),
             (

@@ -23,6 +23,22 @@ pub(super) struct Program {
     variables: u8,
 }
 
+impl Graph {
+    /// Copies a program in, with one variable replaced if asked, and returns its root.
+    pub fn import(&mut self, program: &Program, replace: Option<(Variable, Id)>) -> Id {
+        let mut ids: Vec<Id> = Vec::with_capacity(program.nodes.len());
+        for &node in &program.nodes {
+            let node =
+                node.renumber(|id| ids[id], |at| enlist(&mut self.tables, &program.tables[at]));
+            ids.push(match replace {
+                Some((variable, value)) if node == Node::Variable(variable) => value,
+                _ => self.add(node),
+            });
+        }
+        ids[ids.len() - 1]
+    }
+}
+
 impl Program {
     pub fn new(graph: &Graph, root: Id) -> Self {
         let (mut nodes, mut tables) = (Vec::new(), Vec::new());

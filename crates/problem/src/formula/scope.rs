@@ -1,14 +1,15 @@
 //! The parameters and tables that a problem's formulas share.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::graph::{Graph, Id};
 use super::lexer::{Token, Tokens, name_length};
+use super::names::Names;
 use super::parser::{functions, parse};
 use super::program::Program;
 use super::{Formula, Variable};
-use crate::fingerprint::Digest;
+use crate::digest::Digest;
+use crate::error::Source;
 use crate::table::Table;
 use crate::{Error, Place, quote};
 
@@ -25,12 +26,7 @@ pub(crate) struct Definition<'a> {
 
 #[derive(Default)]
 pub(crate) struct Scope {
-    pub(super) graph: Graph,
-    /// Each with the digest of its contents.
-    pub(super) tables: Vec<(Arc<Table>, u128)>,
-    /// The node and spelling of each parameter, once it is compiled.
-    parameters: BTreeMap<String, Option<(Id, u128)>>,
-    used: BTreeSet<Box<str>>,
+    names: Names,
     operations: usize,
 }
 
@@ -41,7 +37,7 @@ impl Scope {
             return Err(place.error(format!("{} is a built-in function", quote(&table.name))));
         }
         let digest = Digest::of_table(&table);
-        self.tables.push((Arc::new(table), digest));
+        self.names.tables.push((Arc::new(table), digest));
         Ok(())
     }
 
@@ -51,19 +47,20 @@ impl Scope {
         for definition in definitions {
             check_name(definition.name, definition.name_place)?;
             formulas.push(Tokens::new(&definition.text, definition.place)?);
-            self.parameters.insert(definition.name.into(), None);
+            self.names.parameters.insert(definition.name.into(), None);
         }
         for index in dependency_order(definitions, &formulas)? {
-            let compiled = (parse(&formulas[index], self)?, self.spelling(&formulas[index]));
-            self.parameters.insert(definitions[index].name.into(), Some(compiled));
+            let compiled =
+                (parse(&formulas[index], &mut self.names)?, self.spelling(&formulas[index]));
+            self.names.parameters.insert(definitions[index].name.into(), Some(compiled));
         }
         Ok(())
     }
 
     pub fn compile(&mut self, text: &str, place: &Place) -> Result<Formula, Error> {
         let tokens = Tokens::new(text, place)?;
-        let root = parse(&tokens, self)?;
-        let program = Arc::new(Program::new(&self.graph, root));
+        let root = parse(&tokens, &mut self.names)?;
+        let program = Arc::new(Program::new(&self.names.graph, root));
         self.operations += program.nodes.len();
         if self.operations > MAX_OPERATIONS {
             return Err(place.error(format!(
@@ -75,17 +72,7 @@ impl Scope {
 
     /// Whether a formula compiled so far names this parameter.
     pub fn is_used(&self, name: &str) -> bool {
-        self.used.contains(name)
-    }
-
-    pub(super) fn parameter(&mut self, name: &str) -> Option<Id> {
-        let (id, _) = (*self.parameters.get(name)?)?;
-        self.used.insert(name.into());
-        Some(id)
-    }
-
-    pub(super) fn parameter_names(&self) -> impl Iterator<Item = &str> {
-        self.parameters.keys().map(String::as_str)
+        self.names.used.contains(name)
     }
 
     /// A digest of the tokens, in which parameters and tables stand as their contents. Unlike one
@@ -95,12 +82,14 @@ impl Scope {
         for (token, _) in &tokens.list {
             match *token {
                 Token::Number(value) => digest.text("number").number(value),
-                Token::Name(name) if let Some(Some((_, inner))) = self.parameters.get(name) => {
+                Token::Name(name)
+                    if let Some(Some((_, inner))) = self.names.parameters.get(name) =>
+                {
                     digest.text("parameter").nested(*inner)
                 }
                 Token::Function(name)
                     if let Some((_, inner)) =
-                        self.tables.iter().find(|each| each.0.name == name) =>
+                        self.names.tables.iter().find(|each| each.0.name == name) =>
                 {
                     digest.text("table").nested(*inner)
                 }
@@ -111,6 +100,13 @@ impl Scope {
             };
         }
         digest.finish()
+    }
+}
+
+impl Formula {
+    /// Compiles a formula in any of the variables, with no parameters or tables.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        Scope::default().compile(text, &Place::new(&Source::file("formula", text), 0..text.len()))
     }
 }
 

@@ -12,8 +12,8 @@ use std::collections::HashMap;
 pub(crate) use inputs::named_files;
 use values::{Reader, Section};
 
+use crate::digest::Digest;
 use crate::document::{self, Entry, Kind, Value};
-use crate::fingerprint::Digest;
 use crate::formula::Definition;
 use crate::{Bundle, Error, Model, Place, Problem, quote, schema};
 

@@ -2,32 +2,17 @@
 //! read in two ways is refused.
 
 mod columns;
+mod options;
 mod rows;
 
 use columns::Layout;
+pub(crate) use options::{Column, Options};
 use rows::{Row, Rows};
 
 use super::{Text, decode_data, number};
 use crate::{Error, Place, quote, show};
 
 const MAX_BYTES: usize = 128 << 20;
-
-#[derive(Clone, Copy)]
-pub(crate) enum Column<'a> {
-    Heading(&'a str),
-    /// From zero.
-    Index(usize),
-}
-
-/// What the problem file says about a table.
-#[derive(Default)]
-pub(crate) struct Options<'a> {
-    /// The table's name, which picks the column of that heading.
-    pub table: &'a str,
-    pub time: Option<Column<'a>>,
-    pub column: Option<Column<'a>>,
-    pub decimal: Option<char>,
-}
 
 /// Ascending times that span more than an instant, and their values.
 pub(crate) fn read(
