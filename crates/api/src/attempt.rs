@@ -1,35 +1,18 @@
-//! Running a task against the snapshot store, as workers and the coordinator both do.
+//! Watching and cancelling one run of a task.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use parapod_schedule::{Assignment, Cache, Cached, Control, Done, Executor, Failure, Objects};
+use parapod_schedule::{Control, Failure};
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
-use crate::layout::JobInput;
-use crate::objects::RemoteObjects;
 use crate::v1::Heartbeat;
-use crate::{Backoff, Storage, is_transient, lock};
+use crate::{Backoff, is_transient, lock};
 
 /// How long a task waits for the store before its work is given up. It outlasts a restart.
 const PATIENCE: Duration = Duration::from_secs(30);
-
-/// Makes the executor of a job.
-pub trait Loader: Send + Sync {
-    /// Prepares a job in a process that may use `memory` bytes. It may block.
-    fn load(&self, input: JobInput, memory: u64) -> Result<Loaded, Failure>;
-}
-
-/// A job that is ready to compute.
-#[derive(Clone)]
-pub struct Loaded {
-    /// Computes its tasks.
-    pub executor: Arc<dyn Executor>,
-    /// The memory that the executor will keep between tasks.
-    pub bytes: u64,
-}
 
 /// One run of a task, shared between the thread that computes and whoever watches it.
 #[derive(Debug, Default)]
@@ -40,6 +23,10 @@ pub struct Attempt {
 }
 
 impl Attempt {
+    pub(crate) fn control(&self) -> &Control {
+        &self.control
+    }
+
     /// Makes the task, and any wait for the store, end soon.
     pub fn cancel(&self) {
         self.control.cancel.store(true, Relaxed);
@@ -103,49 +90,5 @@ impl Attempt {
             }
         };
         self.cancelled.run_until_cancelled(calls).await.unwrap_or(Err(Failure::Cancelled))
-    }
-}
-
-/// A job's objects in the store, behind this process's cache.
-#[derive(Clone)]
-pub struct Workspace {
-    /// The store.
-    pub storage: Storage,
-    /// The cache, which all jobs share.
-    pub cache: Arc<Cache>,
-    /// The job's work folder.
-    pub folder: String,
-}
-
-impl Workspace {
-    /// The folder of the job's objects.
-    pub fn objects_folder(&self) -> String {
-        format!("{}/objects", self.folder)
-    }
-
-    /// Blocking access that bypasses the cache, for objects that are read once.
-    pub fn uncached(&self, attempt: Arc<Attempt>) -> impl Objects + use<> {
-        RemoteObjects::new(self.storage.clone(), self.objects_folder(), attempt)
-    }
-
-    /// Runs a task, blocking the calling thread, which must be one of tokio's blocking threads.
-    /// On success every output is in the store.
-    pub fn run(
-        &self,
-        executor: &dyn Executor,
-        assignment: &Assignment,
-        threads: usize,
-        attempt: &Arc<Attempt>,
-    ) -> Result<Done, Failure> {
-        let remote =
-            RemoteObjects::new(self.storage.clone(), self.objects_folder(), attempt.clone());
-        let objects = Cached::shared(remote.clone(), self.cache.clone(), &self.folder);
-        remote.prefetch(assignment.inputs.iter().filter(|stored| !objects.holds(stored)));
-        let mut done =
-            parapod_schedule::run_task(executor, assignment, &objects, threads, &attempt.control)?;
-        let start = Instant::now();
-        remote.finish_uploads()?;
-        done.seconds.transfer += start.elapsed().as_secs_f64();
-        Ok(done)
     }
 }

@@ -9,26 +9,30 @@ mod convert;
 mod error;
 mod file;
 pub mod layout;
+mod loader;
 mod log;
 pub mod metrics;
 mod objects;
 mod serve;
 mod storage;
+mod workspace;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-pub use attempt::{Attempt, Loaded, Loader, Workspace};
+pub use attempt::Attempt;
 pub use auth::{Secret, Token};
 pub use backoff::Backoff;
 pub use connect::{Connection, InternalOptions, Peer};
 pub use convert::submission;
 pub use error::{Error, explain, is_transient, with_causes};
 pub use file::describe_file;
+pub use loader::{Loaded, Loader};
 pub use log::{LogFormat, LogOptions};
 pub use serve::{Health, Listener, ServeOptions, stop_on_signal};
 pub use storage::{Storage, chunks};
 pub use tokio_util::sync::CancellationToken;
+pub use workspace::Workspace;
 
 /// The messages, clients and servers of `proto/parapod/v1`.
 pub mod v1 {

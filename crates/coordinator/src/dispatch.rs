@@ -11,11 +11,12 @@ use parapod_schedule::{Assignment, Effect, Executor, Failure, Key, Place, Schedu
 use tokio::task::{AbortHandle, Id, JoinSet};
 use tokio::time::{Instant, MissedTickBehavior, sleep_until};
 
+use crate::context::Context;
 use crate::jobs::Handle;
 use crate::journal::Journal;
 use crate::pool::{Share, Slot, WorkerId};
 use crate::remote::{self, Ending};
-use crate::{Context, view};
+use crate::view;
 
 const PUBLISH_EVERY: Duration = Duration::from_millis(100);
 

@@ -12,10 +12,11 @@ use parapod_schedule::{Executor, Failure, JobFailure, Scheduler, Verdict};
 use tokio::time::{Instant, sleep};
 
 use crate::catalog::End;
+use crate::context::Context;
 use crate::dispatch::Dispatcher;
 use crate::jobs::Handle;
 use crate::journal::{Journal, Superseded};
-use crate::{Context, results};
+use crate::results;
 
 /// Sees a job to its end, unless the coordinator stops first.
 pub(crate) async fn drive(context: Arc<Context>, handle: Arc<Handle>, claim: bool) {

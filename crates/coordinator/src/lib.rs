@@ -3,6 +3,7 @@
 //! killed at any moment.
 
 mod catalog;
+mod context;
 mod discovery;
 mod dispatch;
 mod driver;
@@ -14,6 +15,7 @@ mod remote;
 mod results;
 mod service;
 mod submit;
+mod upkeep;
 mod view;
 
 use std::sync::Arc;
@@ -23,36 +25,15 @@ use parapod_api::metrics::{self, TaskMetrics, Traffic, register};
 use parapod_api::v1::jobs_server::{JobsServer, SERVICE_NAME};
 use parapod_api::{CancellationToken, Error, Listener, Loader, Peer, Storage, Token};
 use parapod_schedule::Cache;
-use prometheus_client::metrics::gauge::Gauge;
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 use tonic::service::Routes;
 
+use crate::context::Context;
 use crate::jobs::Jobs;
 pub use crate::options::{Limits, Options};
 use crate::pool::Pool;
 use crate::service::Service;
-
-/// What all parts of a coordinator share.
-struct Context {
-    options: Options,
-    memory: u64,
-    threads: usize,
-    storage: Storage,
-    cache: Arc<Cache>,
-    pool: Arc<Pool>,
-    jobs: Jobs,
-    /// A permit for each job that may run.
-    turns: Semaphore,
-    /// Replaces the solver in the sweep.
-    loader: Option<Arc<dyn Loader>>,
-    drivers: TaskTracker,
-    stop: CancellationToken,
-    tasks: TaskMetrics,
-    tasks_waiting: Gauge,
-    tasks_running: Gauge,
-    jobs_unfinished: Gauge,
-}
 
 /// A coordinator that is bound to its address.
 pub struct Coordinator {
@@ -124,7 +105,7 @@ impl Coordinator {
         let health = listener.health();
         let background = async {
             let discovery = futures::future::join_all(workers.into_iter().map(discover));
-            tokio::join!(discovery, jobs::keep(&context, health))
+            tokio::join!(discovery, upkeep::keep(&context, health))
         };
         let grace = context.options.serve.drain() + Duration::from_secs(2);
         let drained = async {

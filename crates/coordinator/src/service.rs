@@ -17,8 +17,9 @@ use tokio::sync::Semaphore;
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::catalog::{End, is_id};
+use crate::context::Context;
 use crate::jobs::Handle;
-use crate::{Context, results, submit, view};
+use crate::{results, submit, view};
 
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
 

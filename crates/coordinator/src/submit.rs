@@ -16,8 +16,9 @@ use tonic::{Code, Status, Streaming};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::catalog::{self, Spec};
+use crate::context::Context;
 use crate::jobs::Handle;
-use crate::{Context, driver, view};
+use crate::{driver, view};
 
 const MAX_FILES: usize = 1000;
 const STALL: Duration = Duration::from_secs(60);
