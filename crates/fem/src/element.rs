@@ -5,19 +5,9 @@ use parapod_problem::{Formula, Scratch, Values, Variable};
 use crate::domain::{Block, shared_or_own};
 use crate::form::{Coefficient, Form, Role};
 use crate::geometry::{Rule, Shape, dot, total};
+use crate::local::{Matrix, add_outer};
 use crate::numbering::State;
 use crate::streamline::Flow;
-
-/// By test function and trial function. Entries beyond a simplex's corners mean nothing.
-pub(crate) type Matrix = [[f64; 4]; 4];
-
-/// Adds `left right'`.
-#[inline(always)]
-pub(crate) fn add_outer(matrix: &mut Matrix, left: [f64; 4], right: [f64; 4]) {
-    for (row, left) in matrix.iter_mut().zip(left) {
-        row.iter_mut().zip(right).for_each(|(entry, right)| *entry += left * right);
-    }
-}
 
 /// Adds the sum over quadrature points of `weighted` times the products of hat functions.
 #[inline(always)]

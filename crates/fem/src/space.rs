@@ -7,8 +7,9 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use crate::domain::{Block, Buffers, Domain, Run, shared_or_own};
-use crate::element::{Elements, Matrix, Request};
+use crate::element::{Elements, Request};
 use crate::graph::Graph;
+use crate::local::Matrix;
 use crate::numbering::Fixed;
 
 /// Fewer simplices than this are not worth another thread.

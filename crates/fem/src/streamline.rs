@@ -2,9 +2,9 @@
 //! `tau = h / (2 |b|) max(0, 1 - 1 / Pe)`: the least that keeps a 1D solution monotone, and none
 //! in a cell that resolves the flow. `h` is the cell's length along the velocity `b`.
 
-use crate::element::{Matrix, add_outer};
 use crate::form::Role;
 use crate::geometry::{Point, Shape, dot, norm, total};
+use crate::local::{Matrix, add_outer};
 
 /// Below this speed the powers in `tau` would overflow, and the term itself is nothing.
 const AT_REST: f64 = 1e-90;

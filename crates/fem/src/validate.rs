@@ -6,6 +6,8 @@ use parapod_problem::{
 };
 
 use crate::domain::{Domain, shared_or_own};
+use crate::finite::whereabouts;
+pub(crate) use crate::finite::{finite_at, short};
 use crate::form::{Coefficient, Role};
 use crate::geometry::Point;
 use crate::layout::Layout;
@@ -16,31 +18,6 @@ use crate::time::{sample_times, scan};
 
 /// Step times at which a few positions are checked; all of them, up to this many.
 const MOST_STEPS: usize = 1 << 18;
-
-/// ` at x = 1, t = 2`, for the variables that some formulas use.
-fn whereabouts(formulas: &[&Formula], at: &Arguments) -> String {
-    let used =
-        Variable::ALL.into_iter().filter(|&name| formulas.iter().any(|f| f.depends_on(name)));
-    let values: Vec<String> =
-        used.map(|name| format!("{name} = {}", short(at.0[name as usize]))).collect();
-    if values.is_empty() { String::new() } else { format!(" at {}", values.join(", ")) }
-}
-
-/// A number with at most six digits.
-pub(crate) fn short(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    match rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
-        true => format!("{rounded}"),
-        false => format!("{rounded:e}"),
-    }
-}
-
-pub(crate) fn finite_at(formula: &Formula, at: &Arguments) -> Result<(), Error> {
-    match formula.eval(at).is_finite() {
-        true => Ok(()),
-        false => Err(formula.error(format!("is not finite{}", whereabouts(&[formula], at)))),
-    }
-}
 
 /// The variables at one of the `len` points of a batch.
 fn arguments(batch: &Batch, len: usize, index: usize) -> Arguments {

@@ -11,6 +11,7 @@ mod picture;
 mod report;
 mod results;
 mod series;
+mod spread;
 mod text;
 mod timeline;
 mod vtk;

@@ -3,6 +3,7 @@
 
 use serde_json::{Value, json};
 
+use crate::spread::spread;
 use crate::text::{duration, scientific, significant};
 use crate::timeline::timeline;
 use crate::{IterationReport, Report, Span, Verdict};
@@ -17,12 +18,6 @@ const SCRIPTS: [&str; 3] = [
 
 const MAX_ITERATIONS: usize = 24;
 const MAX_POINTS: usize = 300;
-
-/// At most `limit` evenly spread indices below `count`, the first and the last among them.
-pub(crate) fn spread(count: usize, limit: usize) -> impl Iterator<Item = usize> {
-    let taken = count.min(limit);
-    (0..taken).map(move |i| i * (count - 1) / (taken - 1).max(1))
-}
 
 pub(crate) fn render(
     report: &Report,

@@ -5,9 +5,10 @@ use std::path::Path;
 
 use crate::folder::{Error, Folder, REPORT};
 use crate::npy::{self, Array};
-use crate::page::{self, spread};
+use crate::page;
 use crate::picture::Picture;
 use crate::series::Series;
+use crate::spread::spread;
 use crate::vtk::{self, Vtu};
 use crate::{FORMAT, Mesh, Report, Span, Verdict};
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::page::spread;
+use crate::spread::spread;
 
 const MAX_LANES: usize = 40;
 const CELLS: usize = 720;

@@ -2,40 +2,17 @@
 
 mod build;
 mod cursor;
+mod fault;
 mod sections;
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
 use cursor::{Binary, Cursor, shown};
+pub(crate) use fault::Fault;
 
 use crate::geometry::Point;
 use crate::mesh::{Link, Mesh};
-
-/// What is wrong with a file.
-#[derive(Debug)]
-pub(crate) struct Fault {
-    pub message: String,
-    pub help: Option<&'static str>,
-    /// The byte that it concerns.
-    pub offset: Option<usize>,
-    /// The line of that byte, if the file is text.
-    pub line: Option<usize>,
-}
-
-impl Fault {
-    fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), help: None, offset: None, line: None }
-    }
-
-    fn at(offset: usize, message: impl Into<String>) -> Self {
-        Self { offset: Some(offset), ..Self::new(message) }
-    }
-
-    fn help(self, help: &'static str) -> Self {
-        Self { help: Some(help), ..self }
-    }
-}
 
 struct Node {
     tag: u64,

@@ -3,7 +3,7 @@
 mod periodic;
 mod refine;
 
-pub(crate) use periodic::{Link, twin_maps};
+pub(crate) use periodic::{Link, TwinMap, twin_maps};
 
 use std::sync::Arc;
 
@@ -22,9 +22,6 @@ pub(crate) struct Group {
     /// How many listed members are no face of any cell.
     pub strays: usize,
 }
-
-/// Pairs of points that one periodic transformation maps to each other.
-pub(crate) type TwinMap = Vec<(u32, u32)>;
 
 /// A mesh whose every point belongs to a cell. A *node* is a point together with its periodic
 /// twins; nodes are numbered in the order of their first points.

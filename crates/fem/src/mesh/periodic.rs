@@ -1,8 +1,10 @@
 //! Which points of a mesh are periodic twins.
 
-use super::TwinMap;
 use crate::geometry::{Point, bounds, dot, minus, norm};
 use crate::graph::Graph;
+
+/// Pairs of points that one periodic transformation maps to each other.
+pub(crate) type TwinMap = Vec<(u32, u32)>;
 
 /// The first three rows of a homogeneous transformation.
 type Affine = [[f64; 4]; 3];

@@ -9,6 +9,7 @@ use parapod_problem::{
     Batch, Error, Formula, Point as Arguments, Scratch, TimeGrid, Values, Variable,
 };
 
+use crate::finite::finite_at;
 use crate::geometry::Point;
 
 /// The factors of a product stay this far from overflow, so that underflow in one cannot matter.
@@ -116,8 +117,7 @@ impl Separator {
                 self.scanned.push((time.clone(), excess));
             }
             if let Some(t) = excess {
-                let check =
-                    |site: &Point| crate::validate::finite_at(term, &Arguments::at(site, t));
+                let check = |site: &Point| finite_at(term, &Arguments::at(site, t));
                 return sites.iter().try_for_each(check).map(|()| false);
             }
         }
