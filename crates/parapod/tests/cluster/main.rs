@@ -2,9 +2,12 @@
 #![cfg(unix)]
 
 mod faults;
+#[path = "../shared/fixtures.rs"]
+mod fixtures;
 mod harness;
 mod jobs;
 mod process;
 mod results;
 mod security;
 mod storage;
+mod stored;

@@ -1,11 +1,10 @@
 //! Resuming in a result folder, and not writing over what it holds.
 
 use std::fs;
-use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use crate::support::{Desk, RING, distance};
+use crate::support::{Desk, RING};
 
 /// Long enough to be caught in the middle.
 const SLOW: &str = "--set mesh.cells=600 --set time.step=0.002 --set parareal.subintervals=24";
@@ -130,31 +129,4 @@ fn the_least_memory_gives_the_same_states() {
     desk.run("tight", &format!("--threads 3 --memory {least}")).exits(0).says("1 task at a time");
     desk.run("roomy", "--threads 3").exits(0);
     assert_eq!(desk.read("tight/states.npy"), desk.read("roomy/states.npy"));
-}
-
-/// `stored/N` holds runs of task format N that were killed in their second pass. They never change.
-#[test]
-fn runs_that_earlier_releases_stored_resume() {
-    fn copy(from: &Path, to: &Path) {
-        fs::create_dir_all(to).unwrap();
-        for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
-            match entry.file_type().unwrap().is_dir() {
-                true => copy(&entry.path(), &to.join(entry.file_name())),
-                false => _ = fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
-            }
-        }
-    }
-    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/it/stored");
-    for format in 1..=parapod_engine::TASK_FORMAT {
-        let desk = Desk::with("");
-        copy(&stored.join(format.to_string()), &desk.path(""));
-        for method in ["adaptive", "multilevel"] {
-            let flag = format!("--set parareal.method={method}");
-            desk.run(method, &flag).exits(0).says("Resuming");
-            desk.run("whole", &format!("{flag} --overwrite")).exits(0);
-            let [resumed, whole] =
-                [method, "whole"].map(|out| desk.array(&format!("{out}/states.npy")).concat());
-            assert!(distance(&resumed, &whole) < 1e-6);
-        }
-    }
 }

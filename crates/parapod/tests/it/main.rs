@@ -2,8 +2,12 @@
 
 mod bad_input;
 mod commands;
+#[path = "../shared/fixtures.rs"]
+mod fixtures;
 mod folder;
 mod library;
+mod modules;
 mod ordinary_input;
 mod results;
+mod stored;
 mod support;
