@@ -22,12 +22,6 @@ use parapod_schedule::{Control, Data, Executor, Failure, Object, Role, Seconds, 
 use parapod_system::Csr;
 use serde_json::{Value, json};
 
-/// The inputs of a sweep task, by position.
-const FINE_END: usize = 0;
-const NEW_START: usize = 2;
-const OLD_START: usize = 3;
-const BASIS_AND_MODEL: [usize; 2] = [4, 5];
-
 /// Objects in memory, for a task that is no part of the plan.
 struct Aside {
     inputs: Vec<Arc<Object>>,
@@ -61,19 +55,33 @@ fn state(object: &Object) -> &[f64] {
     }
 }
 
+/// The named fields of a task's operation.
+fn fields(task: &Task) -> Value {
+    let text = task.operation.split_once(' ').unwrap_or_default().1;
+    serde_json::from_str(text).expect("an operation has its fields in JSON")
+}
+
+/// Reads the input in the field of this name.
+fn input(task: &Task, io: &mut dyn TaskIo, name: &str) -> Result<Arc<Object>, Failure> {
+    let key = &fields(task)[name]["<"];
+    io.input(task.inputs.iter().position(|input| key == input).expect("a task lists what it reads"))
+}
+
 impl Probe {
-    /// Predicts from one of a sweep's inputs on that sweep's basis, and compares with `exact`.
+    /// Predicts from a sweep's start of this name, on that sweep's basis, and compares with `exact`.
     fn distance(
         &self,
         sweep: &Task,
         io: &mut dyn TaskIo,
-        start: usize,
+        start: &str,
         exact: &Object,
     ) -> Result<f64, Failure> {
-        let operation = sweep.operation.replace("Sweep", "Predict");
-        let inputs = [start].into_iter().chain(BASIS_AND_MODEL).map(|index| io.input(index));
+        let fields = fields(sweep);
+        let (span, moved) = (&fields["span"], &fields["moved"]);
+        let predict = json!({ "span": span, "start": moved[start], "coarse": moved["coarse"], "end": moved["new_end"] });
+        let inputs = (0..sweep.inputs.len()).map(|index| io.input(index));
         let mut aside = Aside { inputs: inputs.collect::<Result<_, _>>()?, output: None };
-        let predict = Task { operation, ..sweep.clone() };
+        let predict = Task { operation: format!("predict/basis {predict}"), ..sweep.clone() };
         self.job.execute(&predict, &mut aside, 1, &Control::default())?;
         let end = aside.output.expect("a prediction writes its end");
         let mass = Sparse::from(&self.mass);
@@ -90,12 +98,12 @@ impl Executor for Probe {
         control: &Control,
     ) -> Result<(Vec<f64>, Seconds), Failure> {
         if task.role == Role::Compare && task.iteration == 0 {
-            self.reference.lock().unwrap().insert(task.subinterval, io.input(1)?);
-        } else if task.operation.contains("AugmentedBasis") {
+            self.reference.lock().unwrap().insert(task.subinterval, input(task, io, "reference")?);
+        } else if fields(task)["moved"]["coarse"]["augmented"] == true {
             let exact = self.reference.lock().unwrap()[&task.subinterval].clone();
-            let fine = io.input(FINE_END)?;
-            let local = self.distance(task, io, OLD_START, &fine)?;
-            let global = self.distance(task, io, NEW_START, &exact)?;
+            let fine = input(task, io, "fine_end")?;
+            let local = self.distance(task, io, "old_start", &fine)?;
+            let global = self.distance(task, io, "new_start", &exact)?;
             let mut distances = self.distances.lock().unwrap();
             let most = distances.entry(task.iteration).or_default();
             *most = [most[0].max(local), most[1].max(global)];

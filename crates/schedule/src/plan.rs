@@ -20,10 +20,11 @@ pub trait Plan: Send {
         Vec::new()
     }
 
-    fn restarted(&self) -> Box<dyn Plan>;
-
     /// What is known so far.
     fn status(&self) -> &Status;
+
+    /// The same plan as it was before it had handed out anything.
+    fn restarted(&self) -> Box<dyn Plan>;
 }
 
 /// What follows a stage.

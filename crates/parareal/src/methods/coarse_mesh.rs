@@ -93,15 +93,18 @@ impl Meshes {
         context: &mut Context<'_>,
     ) -> Option<Vec<f64>> {
         let (coarsest, above) = self.levels.split_last()?;
+        let prolong =
+            if matches!(start, Start::State(_)) { Level::prolong_state } else { Level::prolong };
         start.apply(|state, forced| {
+            let restrict = if forced { Level::restrict_state } else { Level::restrict };
             let pairs = self.levels.windows(2);
             let mut state =
-                pairs.fold(state.to_vec(), |state, pair| pair[0].restrict(&pair[1], &state));
+                pairs.fold(state.to_vec(), |state, pair| restrict(&pair[0], &pair[1], &state));
             let accuracy = if forced { coarsest.accuracy } else { CHANGE_ACCURACY };
             let run = Run { stride: self.stride, forced, accuracy, ..Run::new(coarsest, span) };
             run.advance(&mut state, &mut (), context).ok()?;
             let finite = state.iter().all(|value| value.is_finite());
-            finite.then(|| above.iter().rev().fold(state, |state, level| level.prolong(&state)))
+            finite.then(|| above.iter().rev().fold(state, |state, level| prolong(level, &state)))
         })
     }
 }

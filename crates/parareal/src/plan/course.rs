@@ -37,7 +37,7 @@ pub trait Course: Clone + Send + 'static {
 }
 
 pub struct Guess {
-    /// The state at each boundary, as far as the guess is not zero.
+    /// The state at each boundary.
     pub states: Vec<Read>,
     pub warmup: Option<Ticket<Propagated>>,
 }
@@ -53,8 +53,8 @@ pub struct Pass {
 #[derive(Clone)]
 pub struct Solved {
     pub subinterval: usize,
-    /// The old state at its start; `None` for zero.
-    pub start: Option<Read>,
+    /// The old state at its start.
+    pub start: Read,
     /// The fine propagator's result from there.
     pub end: Read,
     /// Whether that result is an earlier one plus the effect of a change.

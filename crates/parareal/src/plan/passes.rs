@@ -84,14 +84,7 @@ impl<C: Course> Passes<C> {
         stage
     }
 
-    /// `None` if the pass started from zero somewhere.
-    fn long_sweep(
-        &mut self,
-        config: &Config,
-        ledger: &Ledger,
-        pass: &Pass,
-        confirm: bool,
-    ) -> Option<Step> {
+    fn long_sweep(&mut self, config: &Config, ledger: &Ledger, pass: &Pass, confirm: bool) -> Step {
         let mut stage = Ledger::stage(config, ledger.status.iterations.len(), "");
         let (mut states, mut updates) = (pass.states.clone(), Vec::new());
         for solved in pass.solved.iter().skip(1) {
@@ -100,7 +93,7 @@ impl<C: Course> Passes<C> {
             let (span, name) = (config.span(n), stage.name("long", Some(n)));
             let moved = Moved {
                 new_start: states[n].clone(),
-                old_start: solved.start.clone()?,
+                old_start: solved.start.clone(),
                 coarse: LongSteps { stride },
                 new_end: name.output("state"),
             };
@@ -109,7 +102,7 @@ impl<C: Course> Passes<C> {
             updates.push((n, stage.add(name, Role::Coarse, &sweep)));
         }
         self.phase = Phase::LongSweep { states, updates, confirm };
-        Some(Step::Stage(stage))
+        Step::Stage(stage)
     }
 
     fn is_last(config: &Config, ledger: &Ledger) -> bool {
@@ -173,10 +166,8 @@ impl<C: Course> Passes<C> {
         let is_satisfied = self.judge.is_satisfied(config, last);
         if is_satisfied && !self.judge.needs_check() {
             return self.conclude(config, ledger, Verdict::Converged);
-        } else if let Some(check) =
-            is_satisfied.then(|| self.long_sweep(config, ledger, pass, true)).flatten()
-        {
-            return check;
+        } else if is_satisfied {
+            return self.long_sweep(config, ledger, pass, true);
         }
         self.is_beyond_help |=
             self.is_helped && self.refutations == 0 && self.judge.progress() > 0.5;
@@ -194,16 +185,13 @@ impl<C: Course> Passes<C> {
             ledger.status.notes.push(diversion.why);
         }
         let needs_help = self.is_helped || self.judge.is_stalling(config);
-        if let Some(help) = (self.is_open && needs_help && !self.is_beyond_help)
-            .then(|| self.long_sweep(config, ledger, pass, false))
-            .flatten()
-        {
+        if self.is_open && needs_help && !self.is_beyond_help {
             if !self.is_helped {
                 ledger.status.notes.push(format!(
                     "After pass {k} the estimate falls slowly, so long steps on the full mesh correct the states too."
                 ));
             }
-            return help;
+            return self.long_sweep(config, ledger, pass, false);
         }
         Step::Stage(self.pass(config, ledger, false))
     }
@@ -238,8 +226,7 @@ impl<C: Course> Strategy for Passes<C> {
             Phase::Guess { warmup, stability } => {
                 self.judge = Judge::new(config, stability.map(|ticket| ticket.read(records)));
                 ledger.amplifies = self.judge.amplifies();
-                let is_guessed = config.verify && ledger.states.len() > 1;
-                ledger.status.initial_error = is_guessed.then(|| largest(ledger.errors(config)));
+                ledger.status.initial_error = config.verify.then(|| largest(ledger.errors(config)));
                 if let Some(warmup) = warmup.map(|ticket| ticket.read(records)) {
                     (ledger.sizes[0], ledger.status.initial_modes) =
                         (warmup.size(), Some(warmup.modes));
@@ -322,8 +309,7 @@ impl<C: Course> Strategy for Passes<C> {
             Phase::Outputs { .. } => return Vec::new(),
             Phase::Guess { .. } => Vec::new(),
             Phase::Pass(pass) => {
-                let ends =
-                    pass.solved.iter().flat_map(|solved| solved.start.iter().chain([&solved.end]));
+                let ends = pass.solved.iter().flat_map(|solved| [&solved.start, &solved.end]);
                 ends.filter(|_| self.is_open).cloned().collect()
             }
             Phase::LongSweep { states, .. } => states.clone(),

@@ -182,6 +182,7 @@ impl<S: Strategy> Plan for Planner<S> {
                 worker: "an earlier run".into(),
                 started: 0.0,
                 finished: 0.0,
+                fingerprint: None,
             });
         records.collect()
     }

@@ -80,7 +80,7 @@ impl<P: Predictor> Course for Sweeping<P> {
             });
             pass.states[n + 1] = moved.as_ref().map_or(end.clone(), |moved| moved.new_end.read());
             let sweep = Sweep { span, fine_end: end.clone(), old_end: old[n + 1].clone(), moved };
-            let (start, update) = (Some(old[n].clone()), stage.add(name, Role::Coarse, &sweep));
+            let (start, update) = (old[n].clone(), stage.add(name, Role::Coarse, &sweep));
             pass.solved.push(Solved {
                 subinterval: n,
                 start,

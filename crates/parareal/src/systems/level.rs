@@ -121,9 +121,10 @@ impl Level {
         self.mass().norm(state)
     }
 
-    /// The error that the fine solver may make in a step, for a state of this spread.
-    pub fn allowed(&self, spread: f64) -> Distance {
-        let rest = self.accuracy.relative * self.breadth / self.volume.sqrt() * spread;
+    /// The error that the fine solver may make in a step, round-off included, for a state of this size.
+    pub fn allowed(&self, size: Size) -> Distance {
+        let rest = self.accuracy.relative * self.breadth / self.volume.sqrt() * size.spread
+            + f64::EPSILON * size.norm;
         Distance { rest, mean: if self.conserves_mean { rest } else { 0.0 } }
     }
 
@@ -131,11 +132,16 @@ impl Level {
         vector::dot(&self.weights, &state[..self.unknowns()])
     }
 
-    /// Subtracts a conserved mean, and returns it; zero if the mean is not conserved.
-    pub fn remove_mean(&self, state: &mut [f64]) -> f64 {
-        let mean = if self.conserves_mean { self.mean(state) } else { 0.0 };
+    /// Subtracts the mean, and returns it.
+    pub fn centre(&self, state: &mut [f64]) -> f64 {
+        let mean = self.mean(state);
         state.iter_mut().for_each(|value| *value -= mean);
         mean
+    }
+
+    /// Subtracts a conserved mean, and returns it; zero if the mean is not conserved.
+    pub fn remove_mean(&self, state: &mut [f64]) -> f64 {
+        if self.conserves_mean { self.centre(state) } else { 0.0 }
     }
 
     /// Gives a vector this mean, if the mean is conserved.
@@ -149,6 +155,25 @@ impl Level {
     /// Interpolates a vector of the next coarser mesh.
     pub fn prolong(&self, coarser: &[f64]) -> Vec<f64> {
         self.prolongation().times(coarser)
+    }
+
+    /// The same for a whole state, whose prescribed values are not zero as those of a change are. It
+    /// interpolates between unknowns alone, so that a constant offset stays one.
+    pub fn prolong_state(&self, coarser: &[f64]) -> Vec<f64> {
+        let (mut state, mean) =
+            (self.prolong(coarser), coarser.iter().sum::<f64>() / coarser.len() as f64);
+        for (row, value) in state.iter_mut().enumerate() {
+            let weight = self.prolongation().row_sums(row).0;
+            *value = if weight > 0.0 { *value / weight } else { mean };
+        }
+        state
+    }
+
+    /// [`Self::restrict`] for a whole state, likewise.
+    pub fn restrict_state(&self, below: &Self, state: &[f64]) -> Vec<f64> {
+        let mut state = state.to_vec();
+        let mean = self.centre(&mut state);
+        self.restrict(below, &state).iter().map(|value| value + mean).collect()
     }
 
     fn prolongation(&self) -> Sparse<'_> {

@@ -1,7 +1,7 @@
 //! The snapshots of a fine solve, and the factor that a POD makes of them.
 
 use parapod_linalg::sparse::Sparse;
-use parapod_linalg::{Clock, Columns, Modes, Snapshots, Truncation};
+use parapod_linalg::{Clock, Columns, Modes, Snapshots, Truncation, vector};
 use parapod_schedule::{Array, Failure};
 
 use super::level::Level;
@@ -40,13 +40,16 @@ impl Factor {
     }
 }
 
-/// Takes a snapshot of every so many steps, without a conserved mean.
+/// Takes a snapshot of every so many steps, less its mean, so that an offset cannot drown what varies.
+/// Unless the mean is conserved, and so needs no mode, the constant is one more snapshot.
 pub struct Collector<'a> {
     level: &'a Level,
     clock: Clock,
     from: usize,
     every: usize,
     states: Snapshots,
+    /// The largest entry of any of them.
+    extent: f64,
     /// Of the nonlinear term, for hyper-reduction, and room for one of them.
     nonlinear: Option<(Snapshots, Vec<f64>)>,
 }
@@ -56,14 +59,23 @@ impl<'a> Collector<'a> {
     pub const TERM: Truncation = Truncation { discard: 1e-7, max_modes: 200 };
 
     pub fn new(level: &'a Level, clock: Clock, (from, to): Span, every: usize) -> Self {
-        let snapshots = || Snapshots::new(level.unknowns(), (to - from) / every + 1);
+        let snapshots = || {
+            Snapshots::new(
+                level.unknowns(),
+                (to - from) / every + 1 + usize::from(!level.conserves_mean),
+            )
+        };
         let nonlinear = level.system.nonlinear.as_ref();
         let nonlinear = nonlinear.map(|_| (snapshots(), vec![0.0; level.unknowns()]));
-        Self { level, clock, from, every, states: snapshots(), nonlinear }
+        Self { level, clock, from, every, states: snapshots(), extent: 0.0, nonlinear }
     }
 
     /// The factor's arrays, and its number of modes.
-    pub fn finish(self, pod: Pod, truncation: Truncation) -> (Vec<Array>, usize) {
+    pub fn finish(mut self, pod: Pod, truncation: Truncation) -> (Vec<Array>, usize) {
+        if !self.level.conserves_mean {
+            let value = if self.extent > 0.0 { self.extent } else { 1.0 };
+            self.states.push(&vec![value; self.level.unknowns()]);
+        }
         let compress = |snapshots: Snapshots, mass, truncation| {
             let (basis, scales) = snapshots.finish();
             pod(&basis.columns(), &scales, mass, truncation)
@@ -88,7 +100,8 @@ impl Watch for Collector<'_> {
             term.add(self.clock.time(step), state, values, None);
             snapshots.push(values);
         }
-        self.level.remove_mean(state);
+        self.level.centre(state);
+        self.extent = self.extent.max(vector::largest(state));
         self.states.push(state);
         Ok(())
     }

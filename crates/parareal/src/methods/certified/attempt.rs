@@ -192,7 +192,7 @@ impl Walker<'_> {
             {
                 let rest = attempt.safety * vector::norm(&sketched[..Sketch::ROWS]);
                 let mean = if level.conserves_mean { sketched[Sketch::ROWS].abs() } else { 0.0 };
-                out.bound.step(&damping, Distance { rest, mean }, level.allowed(size.spread));
+                out.bound.step(&damping, Distance { rest, mean }, level.allowed(size));
                 let scale = scale_at(config, &mut out.scales, step, size);
                 (widest, own) =
                     (widest.max(scale), largest([own, damping.exit * out.bound.own.total()]));

@@ -29,6 +29,8 @@ const ATTEMPT_STEPS: usize = 20_000;
 /// The weights of the solves on a residual are at most this far apart.
 const WEIGHT_RATIO: f64 = 100.0;
 const MOST_RESTARTS: usize = 3;
+/// A run that gives up within this share of its steps starts again as the sequential solve itself.
+const EARLY: f64 = 0.03;
 
 /// What the current stage is.
 #[derive(Clone)]
@@ -179,6 +181,11 @@ impl Turn<'_> {
     }
 
     fn give_up(self, cause: &str) -> Step {
+        if !self.trail.is_reduced() && self.step() as f64 <= EARLY * self.config.clock.steps as f64
+        {
+            self.ledger.fall_back(self.config, cause);
+            return Step::Sequential(self.stage);
+        }
         let (cuts, time) = (
             self.plan.stretches.cuts[self.trail.next..].to_vec(),
             self.config.clock.time(self.step()),
@@ -310,7 +317,7 @@ impl Turn<'_> {
                 / self.config.tolerance
         };
         let (excess, is_the_solvers) = (most(|each| each.total), most(|each| each.floor) > 0.9);
-        let is_within = excess <= 1.0 || !self.trail.is_reduced();
+        let is_within = excess <= 1.0;
         (!is_within).then_some(Setback::Inherited(Shortfall {
             excess,
             is_inherited: true,
@@ -386,7 +393,7 @@ impl Turn<'_> {
                 "A basis of {modes} modes, the most allowed, is not accurate enough."
             )),
             _ if !self.plan.economy.pays(self.config, self.step(), modes) => self.give_up(
-                &format!("The solution has no small basis: {modes} modes are far from enough."),
+                &format!("No small basis is in sight: with {modes} modes the bound is far above the tolerance."),
             ),
             Some((directions, count)) => self.solve_residuals(directions, count),
             None => self.learn(),
@@ -453,17 +460,9 @@ impl Turn<'_> {
     fn finish(self) -> Step {
         let Self { config, ledger, trail, plan, .. } = self;
         let ends = config.boundaries[1..].iter().filter_map(|&step| trail.mark(step));
-        let is_reduced = trail.is_reduced();
-        let (estimates, modes) = ends
-            .map(|mark| (if is_reduced { mark.estimate.total } else { 0.0 }, mark.modes))
-            .unzip();
+        let (estimates, modes) = ends.map(|mark| (mark.estimate.total, mark.modes)).unzip();
         ledger.record(config, estimates, modes);
-        ledger.status.assurance =
-            Some(if is_reduced { Assurance::Bound } else { Assurance::Sequential });
-        if !is_reduced {
-            ledger.status.stretches.iter_mut().for_each(|stretch| stretch.bound = 0.0);
-            return Step::Finish(Verdict::Converged, "Solved sequentially.".into());
-        }
+        ledger.status.assurance = Some(Assurance::Bound);
         let skipped: usize =
             trail.stretches.iter().filter(|each| !each.fine).map(|each| each.to - each.from).sum();
         let message = format!(

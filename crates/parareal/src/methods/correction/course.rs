@@ -99,7 +99,7 @@ impl Corrections {
         format!("{what}{}-l{level}", self.serial)
     }
 
-    /// The solution on the next coarser mesh, interpolated; on the coarsest, zero.
+    /// The solution on the next coarser mesh, interpolated; on the coarsest, the initial state throughout.
     fn interpolated(
         &mut self,
         config: &Config,
@@ -108,7 +108,7 @@ impl Corrections {
         stage: &mut Builder,
     ) -> Iterate {
         let mut iterate = Iterate::zero(config.boundaries.len());
-        iterate.states[0] = Some(initial.clone());
+        iterate.states.fill(Some(initial.clone()));
         if level == self.coarsest {
             return iterate;
         }
@@ -122,7 +122,8 @@ impl Corrections {
         }
         let label = self.label("guess", level);
         for (n, coarser) in below.states.into_iter().enumerate().skip(1) {
-            let (step, source) = (config.boundaries[n], coarser.map_or(Source::None, Source::Mesh));
+            let (step, source) =
+                (config.boundaries[n], coarser.map_or(Source::None, Source::Guess));
             let guess = |state| Correct {
                 level,
                 step,
@@ -287,7 +288,7 @@ impl Course for Corrections {
         for (state, inherited) in self.iterate.states.iter_mut().zip(&ledger.inherited).skip(1) {
             *state = inherited.clone().or(state.take());
         }
-        Guess { states: self.iterate.states.iter().map_while(Clone::clone).collect(), warmup: None }
+        Guess { states: self.iterate.states.iter().flatten().cloned().collect(), warmup: None }
     }
 
     fn pass(
@@ -301,12 +302,11 @@ impl Course for Corrections {
         let (mut iterate, forced) =
             (std::mem::take(&mut self.iterate), afresh || stage.iteration == 1);
         iterate.states.iter_mut().zip(states).for_each(|(own, state)| *own = Some(state.clone()));
-        let starts = iterate.states.clone();
         let solves = self.propagate(config, 0, &mut iterate, forced, stage);
         let updates = self.correct(config, 0, &mut iterate, true, stage);
         let solved = solves.into_iter().zip(updates).map(|(solve, (n, update))| Solved {
             subinterval: n - 1,
-            start: starts[n - 1].clone(),
+            start: states[n - 1].clone(),
             end: iterate.ends[n].clone().unwrap_or_default(),
             is_summed: !forced,
             solve,

@@ -128,6 +128,8 @@ pub enum Source {
     None,
     /// A vector on the next coarser mesh.
     Mesh(Read),
+    /// A whole state there, as a first guess.
+    Guess(Read),
     /// The pooled basis, and one row of a chain's result.
     Chain {
         basis: Read,
@@ -143,6 +145,10 @@ impl Source {
             Self::Mesh(coarser) => {
                 Correction { vector: level.prolong(context.read(coarser)?.vector()), modes: 0 }
             }
+            Self::Guess(coarser) => Correction {
+                vector: level.prolong_state(context.read(coarser)?.vector()),
+                modes: 0,
+            },
             Self::Chain { basis, rows, row } => {
                 let (basis, rows) = (Factor(context.read(basis)?), context.read(rows)?);
                 let (modes, mut vector) = (basis.modes().count(), vec![0.0; level.unknowns()]);

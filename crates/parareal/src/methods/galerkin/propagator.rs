@@ -56,7 +56,7 @@ impl Loaded<'_> {
             Reduced::load(level, config.clock, self.span, config.coarse_stride, basis, model);
         if let Some(current) = self.current {
             let mut current = current.to_vec();
-            level.remove_mean(&mut current);
+            level.centre(&mut current);
             reduced.augment(&current);
             context.charge(|seconds| &mut seconds.augmentation);
         }

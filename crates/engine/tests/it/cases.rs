@@ -1,0 +1,124 @@
+//! Problems on which "converged" was once false, loose or late, and others of their kinds.
+
+use parapod_schedule::{Assurance, Verdict};
+
+use crate::support::{PARALLEL, Solved, problem, solve, verify};
+
+const GROWING: &str = include_str!("../cases/growing-errors.toml");
+const KELVIN: &str = include_str!("../cases/kelvin.toml");
+const STALLING: &str = include_str!("../cases/stalling.toml");
+
+fn every_method() -> impl Iterator<Item = &'static str> {
+    PARALLEL.into_iter().chain(["certified"])
+}
+
+/// The largest distance at a node, for each state.
+fn distances(solved: &Solved, exact: &Solved) -> Vec<f64> {
+    let largest = |(a, b): (&(usize, Vec<f64>), &(usize, Vec<f64>))| {
+        a.1.iter().zip(&b.1).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+    };
+    solved.states.iter().zip(&exact.states).map(largest).collect()
+}
+
+#[test]
+fn errors_that_grow_for_a_while_end_within_the_tolerance() {
+    let variants = [
+        "",
+        "parareal.subintervals=24",
+        "equation.reaction='-10 - 15*sin(t)'",
+        // Between any times that could be sampled.
+        "equation.reaction='-9 - 90*(t > 5.003)*(t < 5.083)'; parareal.subintervals=50",
+        "equation.reaction='-10 - 30*sin(t + x/9)^3'; time.scheme=bdf2",
+        "equation.reaction='-10 - 15*sin(t*(1 + x/9))'; time.scheme=crank-nicolson",
+    ];
+    for (variant, method) in
+        variants.into_iter().flat_map(|each| every_method().map(move |method| (each, method)))
+    {
+        let solved = verify(problem(
+            GROWING,
+            &format!("mesh.cells=40; parareal.method={method}; {variant}"),
+        ));
+        assert_eq!(solved.verdict, Verdict::Converged, "{method}, {variant}: {}", solved.message);
+        assert!(
+            solved.errors().pop().unwrap() <= 1e-6,
+            "{method}, {variant}: {:?}",
+            solved.errors()
+        );
+    }
+}
+
+#[test]
+fn a_run_that_cannot_converge_in_time_names_the_growth() {
+    let solved = solve(problem(GROWING, "parareal.max_iterations=1"));
+    assert_eq!(solved.verdict, Verdict::NotConverged);
+    assert!(solved.message.contains("amplify errors"), "{}", solved.message);
+}
+
+/// The seed is far below what a basis keeps, and the defects that it leaves are far below the tolerance.
+#[test]
+fn long_steps_find_growth_that_the_passes_hide() {
+    let text = "
+        mesh = { box = ['pi'], cells = 32 }
+        equation = { diffusion = 1, source = '2*u - u^3 + sin(4*x)*cos(t) + 1e-10*(t > 2)*sin(x)' }
+        boundary = { xmin.value = 0, xmax.value = 0 }
+        time = { end = 22, step = 0.02 }
+        parareal = { subintervals = 100, tolerance = 1e-4 }";
+    for method in ["adaptive", "fixed-pod", "coarse-mesh"] {
+        let solved = verify(problem(text, &format!("parareal.method={method}")));
+        assert_eq!(solved.verdict, Verdict::Converged, "{method}: {}", solved.message);
+        assert!(solved.errors().pop().unwrap() <= 1e-4, "{method}: {:?}", solved.errors());
+    }
+}
+
+#[test]
+fn an_offset_changes_neither_the_error_nor_much_the_passes() {
+    for method in every_method() {
+        let [(cold, few), (warm, more)] = [0.0, 293.15].map(|base| {
+            let run = |method| {
+                solve(problem(
+                    KELVIN,
+                    &format!(
+                        "parameters.base={base}; parareal.warmup=10; parareal.method={method}"
+                    ),
+                ))
+            };
+            let (solved, exact) = (run(method), run("sequential"));
+            assert_eq!(solved.verdict, Verdict::Converged, "{method}");
+            (distances(&solved, &exact).into_iter().fold(0.0, f64::max), solved.status.passes)
+        });
+        // The variation is 2e-3, and round-off at 293 comes to some 1e-11.
+        assert!(
+            cold.max(warm) <= 2e-9 && warm <= 3.0 * cold + 3e-11,
+            "{method}: {cold:e} and {warm:e}"
+        );
+        assert!(more <= few + 1, "{method}: {few} and {more} passes");
+    }
+}
+
+#[test]
+fn a_run_that_stalls_stops_within_three_passes_of_being_right() {
+    let solved = verify(problem(STALLING, ""));
+    let errors = solved.errors();
+    assert_eq!(
+        (solved.verdict, solved.status.assurance),
+        (Verdict::Converged, Some(Assurance::Bound))
+    );
+    let right = errors.iter().position(|error| *error <= 1e-6).unwrap();
+    assert!(errors.len() <= 13 && errors.len() - 1 - right <= 3, "{errors:?}");
+}
+
+#[test]
+fn a_run_says_which_error_control_it_had() {
+    let cases = [
+        ("", Assurance::Bound),
+        ("equation.source='-(u - base)^3'", Assurance::Safeguard),
+        ("parareal.method=sequential", Assurance::Sequential),
+    ];
+    for (settings, assurance) in cases {
+        let solved = solve(problem(KELVIN, &format!("parameters.base=0; time.end=20; {settings}")));
+        assert_eq!(
+            (solved.verdict, solved.status.assurance),
+            (Verdict::Converged, Some(assurance))
+        );
+    }
+}
