@@ -35,10 +35,13 @@ impl<'a> Name<'a> {
 
     /// Whether the task's first output is a state at the end of its subinterval, on the full mesh.
     fn gives_state(&self) -> bool {
-        let is_exact = self.label == "fine" && self.subinterval.map(|n| n + 1) == Some(self.pass);
         self.level == 0
-            && (is_exact
-                || ["predict", "sweep", "guess", "correct", "sequential"].contains(&self.label))
+            && (self.is_update() || ["fine", "pass", "learn", "sequential"].contains(&self.label))
+    }
+
+    /// Whether that state is better than the end of a fine solve in the same pass.
+    fn is_update(&self) -> bool {
+        ["predict", "sweep", "guess", "correct"].contains(&self.label)
     }
 }
 
@@ -68,7 +71,7 @@ impl Job {
             .iter()
             .filter_map(|record| Some((Name::parse(&record.task)?, record)))
             .collect();
-        names.sort_by_key(|(name, _)| name.pass);
+        names.sort_by_key(|(name, _)| (name.pass, name.is_update()));
         let present: HashSet<&Key> = objects.iter().collect();
         Self::resolving(bundle, settings, method_of(&names), |resolved| {
             if resolved.choices.method == SEQUENTIAL {
@@ -84,7 +87,7 @@ impl Job {
                 }
             }
             resolved.choices.inherited = states;
-            resolved.notes.push("An earlier release began this run. Its latest states are the first guess, and the passes are counted anew.".into());
+            resolved.notes.push("Resuming a run that an earlier release began. Its latest states are the first guess, and the passes are counted anew.".into());
         })
     }
 }

@@ -7,6 +7,11 @@ use crate::support::{example, problem, solve_with, verify};
 
 const LARGE: &str = "parareal.method=auto; mesh.cells=64; time.end=1005; parareal.subintervals=200";
 
+/// The same with a source that has to be assembled for every step, which `certified` cannot skip.
+fn unseparated() -> String {
+    format!("{LARGE}; equation.source='exp(cos(x - t*y))'")
+}
+
 fn pick(name: &str, settings: &str, workers: usize) -> (String, String) {
     let job =
         Job::new(example(name, settings), Settings { workers, ..Settings::default() }).unwrap();
@@ -19,18 +24,19 @@ fn suggested(notes: &str) -> usize {
 
 #[test]
 fn few_workers_run_sequentially_and_learn_how_many_would_pay() {
-    let (method, notes) = pick("kolmogorov", LARGE, 2);
+    let (method, notes) = pick("kolmogorov", &unseparated(), 2);
     assert_eq!(method, "sequential");
     let enough = suggested(&notes);
-    assert_eq!(pick("kolmogorov", LARGE, enough).0, "multilevel");
-    assert_eq!(pick("kolmogorov", LARGE, enough - 1).0, "sequential");
+    assert_eq!(pick("kolmogorov", &unseparated(), enough).0, "multilevel");
+    assert_eq!(pick("kolmogorov", &unseparated(), enough - 1).0, "sequential");
 }
 
 #[test]
 fn a_laptop_learns_what_cluster_would_beat_it() {
     let enough = |one_machine| -> usize {
         let settings = Settings { workers: 2, one_machine, ..Settings::default() };
-        let notes = Job::new(example("kolmogorov", LARGE), settings).unwrap().notes().join(" ");
+        let notes =
+            Job::new(example("kolmogorov", &unseparated()), settings).unwrap().notes().join(" ");
         assert_eq!(notes.contains("in a cluster"), one_machine, "{notes}");
         suggested(&notes)
     };
@@ -80,4 +86,32 @@ fn auto_finishes_sequentially_when_passes_stop_contracting() {
         "{:?}",
         solved.errors()
     );
+}
+
+#[test]
+fn a_long_linear_run_is_certified_on_one_core_too_and_a_short_one_is_not() {
+    for workers in [1, 2, 16] {
+        assert_eq!(pick("kolmogorov", LARGE, workers).0, "certified");
+    }
+    assert_eq!(pick("kolmogorov", "parareal.method=auto; time.end=6", 1).0, "sequential");
+}
+
+#[test]
+fn a_job_keeps_what_was_resolved_for_it() {
+    let job = |settings| Job::new(example("kolmogorov", &unseparated()), settings).unwrap();
+    let first = job(Settings { workers: 200, ..Settings::default() });
+    let stored = first.settings().resolved_text();
+    let again = job(Settings::of_cluster(false, 1, &stored).unwrap());
+    assert_eq!((again.method(), again.notes()), ("multilevel", first.notes()));
+    assert_eq!(again.config().choices, first.config().choices);
+}
+
+#[test]
+fn a_problem_file_can_name_exactly_the_methods_that_exist() {
+    let mut named: Vec<_> =
+        parapod_problem::Method::ALL[1..].iter().map(|each| each.name()).collect();
+    let mut built: Vec<_> = parapod_parareal::METHODS.iter().map(|each| each.name()).collect();
+    named.sort_unstable();
+    built.sort_unstable();
+    assert_eq!(named, built);
 }

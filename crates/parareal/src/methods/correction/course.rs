@@ -68,6 +68,7 @@ struct Inner {
 pub struct Corrections {
     /// On the full mesh.
     iterate: Iterate,
+    initial: Read,
     coarsest: usize,
     /// For each mesh, the passes in one solve.
     rounds: Vec<usize>,
@@ -85,6 +86,7 @@ impl Corrections {
         let rounds = (0..=coarsest).map(|level| if level == coarsest { 2 } else { 1 }).collect();
         Self {
             iterate: Iterate::default(),
+            initial: Read::default(),
             coarsest,
             rounds,
             pool: Pool::default(),
@@ -162,9 +164,9 @@ impl Corrections {
                 span,
                 forced,
                 share: (8.0 / stage.iteration.max(4).pow(2) as f64),
-                start: start.clone(),
+                start: start.clone().filter(|start| *start != self.initial),
                 earlier_end: iterate.ends[n + 1].clone().filter(|_| !forced),
-                iterate: iterate.states[n + 1].clone(),
+                iterate: iterate.states[n + 1].clone().filter(|state| *state != self.initial),
                 end: name.output("end"),
                 defect: name.output("defect"),
                 factor: compress.then(|| name.output("factor")),
@@ -284,6 +286,7 @@ impl Course for Corrections {
     const IS_FORESEEABLE: bool = false;
 
     fn guess(&mut self, config: &Config, ledger: &Ledger, stage: &mut Builder) -> Guess {
+        self.initial = ledger.initial.clone();
         self.iterate = self.interpolated(config, 0, &ledger.initial, stage);
         for (state, inherited) in self.iterate.states.iter_mut().zip(&ledger.inherited).skip(1) {
             *state = inherited.clone().or(state.take());

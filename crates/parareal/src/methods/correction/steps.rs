@@ -50,6 +50,8 @@ pub struct Propagate {
     pub forced: bool,
     /// The share of a step's allowance that such an effect gets, since the passes' errors add up.
     pub share: f64,
+    /// In a forced solve this and `iterate` are the initial state if they are missing, so that a first
+    /// pass need not wait for any object.
     pub start: Option<Read>,
     pub earlier_end: Option<Read>,
     /// The iterate at the end, from which the defect is taken.
@@ -63,9 +65,12 @@ operation!(Propagate, "propagate" -> Propagated);
 impl Compute<Systems> for Propagate {
     fn compute(self, systems: &Systems, context: &mut Context<'_>) -> Result<Propagated, Failure> {
         let (level, span) = (systems.level(self.level, context)?, self.span);
-        let mut state = vector_or_zero(&level, &self.start, context)?;
-        let (iterate, earlier) =
-            (context.read_if(&self.iterate)?, context.read_if(&self.earlier_end)?);
+        let mut read = |object: &Option<Read>| match object {
+            None if self.forced => Ok(level.initial()),
+            _ => vector_or_zero(&level, object, context),
+        };
+        let (mut state, iterate) = (read(&self.start)?, read(&self.iterate)?);
+        let earlier = context.read_if(&self.earlier_end)?;
         let mut run = Run { forced: self.forced, ..Run::new(&level, span) };
         if self.level > 0 {
             run.accuracy =
@@ -86,8 +91,7 @@ impl Compute<Systems> for Propagate {
         };
 
         earlier.iter().for_each(|earlier| vector::add_scaled(&mut state, 1.0, earlier.vector()));
-        let mut defect = state.clone();
-        iterate.iter().for_each(|iterate| vector::add_scaled(&mut defect, -1.0, iterate.vector()));
+        let defect = vector::difference(&state, &iterate);
         context.write_vector(&self.end, state)?;
         context.write_vector(&self.defect, defect)?;
         context.charge(if self.level == 0 {
