@@ -126,7 +126,7 @@ def run_case(name: str, method: str, cells: int | None, sequential_steps: int | 
         compare(name, system(name), [method, "auto"], REPEATS)
     else:
         compare(
-            name, spot(cells or 128) if name == "spot" else front(cells or 64), [method], REPEATS
+            name, spot(cells or 224) if name == "spot" else front(cells or 160), [method], REPEATS
         )
 
 

@@ -6,10 +6,12 @@ use parapod_system::System;
 use crate::history::History;
 use crate::scheme::{Clock, Forcing, Formula, Scheme};
 use crate::simd::{self, Aligned, vectorised};
-use crate::vector;
+use crate::{parallel, vector};
 
 /// An iteration that needs more rounds than this gets a new inverse.
 const MOST_ROUNDS: usize = 12;
+/// Fewer entries of a matrix than this are not worth another thread.
+const ENTRIES_FOR_A_THREAD: usize = 16_000;
 
 /// A system on a basis `V` with `V' M V = I`.
 pub struct Galerkin {
@@ -50,9 +52,23 @@ pub struct GalerkinMarch<'a> {
     pub flops: f64,
 }
 
-/// `out += weight * matrix * x`.
-fn add_product(out: &mut [f64], weight: f64, matrix: &Matrix, x: &[f64]) {
-    vectorised!(|simd| { simd::add_product(simd, out, weight, &matrix.data, x) });
+/// `out += sum of weight * matrix * x`. Large matrices stream from the outer caches, where a second
+/// core doubles the bandwidth; a row's bits do not depend on who computes it.
+fn add_products<'m>(
+    out: &mut [f64],
+    terms: impl Iterator<Item = (f64, &'m Matrix)> + Clone + Sync,
+    x: &[f64],
+) {
+    let rows = (x.len() * x.len() / ENTRIES_FOR_A_THREAD).clamp(1, parallel::threads());
+    let rows = x.len().div_ceil(rows).next_multiple_of(4);
+    let work = |piece: usize, out: &mut [f64]| {
+        vectorised!(|simd| {
+            for (weight, matrix) in terms.clone() {
+                simd::add_product(simd, out, weight, &matrix.data[piece * rows * x.len()..], x);
+            }
+        });
+    };
+    if rows >= out.len() { work(0, out) } else { parallel::for_pieces(out, rows, work) }
 }
 
 impl<'a> GalerkinMarch<'a> {
@@ -127,7 +143,7 @@ impl<'a> GalerkinMarch<'a> {
     fn iterate(&mut self, centre: &Centre, allowed: f64) -> bool {
         let (product, skipped) = (2.0 * centre.inverse.data.len() as f64, self.steady_parts());
         self.base.fill(0.0);
-        add_product(&mut self.base, 1.0, &centre.inverse, &self.right);
+        add_products(&mut self.base, [(1.0, &centre.inverse)].into_iter(), &self.right);
         self.flops += product;
         if centre.weights == self.weights[0] {
             self.guess.copy_from_slice(&self.base);
@@ -137,15 +153,9 @@ impl<'a> GalerkinMarch<'a> {
         for _ in 0..MOST_ROUNDS {
             self.next.copy_from_slice(&self.base);
             let shifts = centre.weights.iter().zip(&self.weights[0]).skip(skipped);
-            for (part, (centred, weight)) in centre.parts.iter().zip(shifts) {
-                add_product(
-                    &mut self.next,
-                    centre.implicit * (centred - weight),
-                    part,
-                    &self.guess,
-                );
-                self.flops += product;
-            }
+            let shifts = shifts.map(|(centred, weight)| centre.implicit * (centred - weight));
+            add_products(&mut self.next, shifts.zip(&centre.parts), &self.guess);
+            self.flops += product * centre.parts.len() as f64;
             vector::add_scaled(&mut self.guess, -1.0, &self.next);
             let change = vector::norm(&self.guess);
             self.guess.copy_from_slice(&self.next);
@@ -174,15 +184,9 @@ impl<'a> GalerkinMarch<'a> {
             vector::add_scaled(&mut self.right, weight, model.forcing.row(row));
         }
         if formula.explicit != 0.0 {
-            for (part, weight) in model.operator.iter().zip(&self.weights[1]) {
-                add_product(
-                    &mut self.right,
-                    -formula.explicit * weight,
-                    part,
-                    self.history.state(0),
-                );
-                self.flops += 2.0 * part.data.len() as f64;
-            }
+            let weights = self.weights[1].iter().map(|weight| -formula.explicit * weight);
+            add_products(&mut self.right, weights.zip(&model.operator), self.history.state(0));
+            self.flops += (2 * model.operator.len() * size * size) as f64;
         }
         let (weights, order) = self.history.weights();
         self.history.combine(&weights[..order], 0, &mut self.guess);

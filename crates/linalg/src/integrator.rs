@@ -58,6 +58,11 @@ impl Integrator {
         1e-6 + entries * for_each_entry
     }
 
+    /// The same for a solve with `M + weight K` that has no good guess to start from.
+    pub fn solve_cost(&self, weight: f64) -> f64 {
+        self.system.mass.nnz() as f64 * RobustRoute::cost_for_each_entry(&self.system, weight)
+    }
+
     /// Starts from `state` at step `from`. The state may hold the previous step's vector after its
     /// own; without it, BDF2 starts with an implicit Euler step. Unless `forced`, the load and the
     /// Dirichlet values are taken as zero.

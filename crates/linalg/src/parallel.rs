@@ -2,9 +2,13 @@
 
 use rayon::prelude::*;
 
-/// Whether the caller is in a pool with more than one thread.
-pub fn has_threads() -> bool {
-    rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1
+/// The threads of the caller's pool, or 1 if it is in none.
+pub fn threads() -> usize {
+    rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads())
+}
+
+fn has_threads() -> bool {
+    threads() > 1
 }
 
 /// Calls `work(index, piece)` for each piece of `data` of length `len`.

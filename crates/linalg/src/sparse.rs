@@ -138,6 +138,15 @@ impl<'a> Sparse<'a> {
         values
     }
 
+    /// The factor that turns `other`, on the same pattern, into this matrix up to round-off.
+    pub fn multiple_of(&self, other: Sparse<'_>) -> Option<f64> {
+        let pairs = || self.values.iter().zip(other.values);
+        let factor = pairs().find(|pair| *pair.1 != 0.0).map(|(own, other)| own / other)?;
+        pairs()
+            .all(|(own, other)| (own - factor * other).abs() <= 1e-14 * own.abs())
+            .then_some(factor)
+    }
+
     /// The sum of the magnitudes in each row.
     pub fn lumped(&self) -> Vec<f64> {
         let mut sums = vec![0.0; self.rows()];

@@ -96,5 +96,7 @@ summary! {
         pub separates: bool,
         /// Rough seconds of one core for a fine step.
         pub step_cost: f64,
+        /// The same for a solve over the whole time span, if the operator is constant.
+        pub solve_cost: f64,
     }
 }

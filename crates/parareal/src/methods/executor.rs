@@ -39,13 +39,16 @@ impl Executor for Tasks {
 }
 
 /// Runs `work` in a pool of its own, so that nothing in it falls back on rayon's global pool.
-/// Each calling thread keeps its last pool.
+/// Each calling thread keeps its last pool, and one that is in a pool of that size stays there.
 fn on_threads<T: Send>(
     threads: usize,
     work: impl FnOnce() -> Result<T, Failure> + Send,
 ) -> Result<T, Failure> {
     thread_local!(static POOL: std::cell::Cell<Option<rayon::ThreadPool>> = const { std::cell::Cell::new(None) });
     let threads = threads.max(1);
+    if rayon::current_thread_index().is_some() && rayon::current_num_threads() == threads {
+        return work();
+    }
     let pool = match POOL.take().filter(|pool| pool.current_num_threads() == threads) {
         Some(pool) => pool,
         None => rayon::ThreadPoolBuilder::new()

@@ -75,6 +75,8 @@ pub struct Inspect {
     pub cuts: Vec<usize>,
     /// The share of a sequential solve's time that it may take.
     pub effort: f64,
+    /// Whether the answer is of use only if the whole problem separates in time.
+    pub needs_separation: bool,
 }
 operation!(Inspect, "inspect" -> Stability);
 

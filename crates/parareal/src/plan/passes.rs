@@ -212,7 +212,11 @@ impl<C: Course> Passes<C> {
 impl<C: Course> Strategy for Passes<C> {
     fn begin(&mut self, config: &Config, ledger: &mut Ledger, mut stage: Builder) -> Step {
         let guess = self.course.guess(config, ledger, &mut stage);
-        let inspect = Inspect { cuts: config.boundaries.clone(), effort: INSPECTION_EFFORT };
+        let inspect = Inspect {
+            cuts: config.boundaries.clone(),
+            effort: INSPECTION_EFFORT,
+            needs_separation: false,
+        };
         let name = stage.name("inspect", None);
         let stability = self.is_open.then(|| stage.add(name, Role::Reduce, &inspect));
         ledger.states = guess.states;

@@ -138,10 +138,13 @@ impl Compute<Systems> for Inspect {
         let (system, clock, step_cost) =
             (&*level.system, config.clock, level.integrator.step_cost());
         let mut stability = Stability { step_cost, ..Stability::default() };
-        if !level.operator_separates() {
+        let is_forcing_fixed = system.load.remainder.is_none() && system.lift.remainder.is_none();
+        stability.separates = level.operator_separates() && is_forcing_fixed;
+        if !level.operator_separates() || self.needs_separation && !stability.separates {
             return Ok(stability);
+        } else if system.operator.is_steady() {
+            stability.solve_cost = level.integrator.solve_cost(clock.end);
         }
-        stability.separates = system.load.remainder.is_none() && system.lift.remainder.is_none();
         let (local, mut likely) = (level.integrator.growth(), Surge::default());
         for ends in self.cuts.windows(2) {
             let rates =

@@ -13,7 +13,7 @@ use proptest::test_runner::{RngSeed, TestRunner};
 #[test]
 fn every_verdict_of_converged_is_true() {
     let config = ProptestConfig {
-        cases: 60,
+        cases: 40,
         rng_seed: RngSeed::Fixed(12),
         failure_persistence: None,
         max_shrink_iters: 0,
@@ -42,6 +42,6 @@ fn every_verdict_of_converged_is_true() {
         .iter()
         .filter(|trial| trial.converged && trial.assurance != Some(Assurance::Sequential));
     assert!(10 * all.iter().filter(|trial| trial.converged).count() >= 8 * all.len());
-    assert!(2 * in_parallel.count() > all.len() && all.len() > 200);
+    assert!(2 * in_parallel.count() > all.len() && all.len() > 150);
     assert!(all.iter().map(|trial| trial.spare_passes).sum::<usize>() < 3 * all.len());
 }

@@ -107,6 +107,12 @@ fn fault(ran: &Ran, exact: &Ran, tolerance: f64) -> Option<String> {
 
 /// One trial for each method that applies; none if the problem is refused.
 pub fn try_every_method(drawn: &Drawn) -> Vec<Trial> {
+    // Tasks that find themselves in a pool of their size spare a change of thread each.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(8 << 20).build();
+    pool.expect("a thread can be started").install(|| trials(drawn))
+}
+
+fn trials(drawn: &Drawn) -> Vec<Trial> {
     let Some(exact) = run(drawn, SEQUENTIAL, false) else { return Vec::new() };
     let others = METHODS.iter().map(|method| method.name()).filter(|&method| method != SEQUENTIAL);
     let trial = |method| {

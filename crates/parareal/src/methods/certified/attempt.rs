@@ -35,6 +35,8 @@ pub struct Attempt {
     pub cuts: Vec<usize>,
     /// The relative error that each may add.
     pub allowance: f64,
+    /// It may add more if the errors of all so far then come to no more than this many allowances.
+    pub levels: Vec<f64>,
     pub start: Read,
     pub error: Share,
     pub scales: Scales,
@@ -126,7 +128,7 @@ impl Walker<'_> {
     /// Takes the steps of a stretch, from an error with this bound.
     fn walk(
         &mut self,
-        span: Span,
+        (span, level_at_end): (Span, f64),
         bound: ResidualBound,
         scales: Scales,
         context: &Context<'_>,
@@ -156,6 +158,7 @@ impl Walker<'_> {
         let (mut weights, mut steps) = (march.weights().to_vec(), Vec::with_capacity(BATCH));
         let (mut size, mut widest, mut own, mut steady) =
             (size_of(march.state(0)), 0.0f64, 0.0f64, None);
+        let mut piled_up = 0.0f64;
         for first in (span.0..span.1).step_by(BATCH) {
             context.progress(first, span)?;
             steps.clear();
@@ -196,6 +199,7 @@ impl Walker<'_> {
                 let scale = scale_at(config, &mut out.scales, step, size);
                 (widest, own) =
                     (widest.max(scale), largest([own, damping.exit * out.bound.own.total()]));
+                piled_up = largest([piled_up, damping.exit * out.bound.whole().reduced.total()]);
                 out.relative = out.bound.whole().estimate(damping.exit, scale).total;
                 if is_mark {
                     out.marks.push(Reached { step, size, bound: out.relative });
@@ -210,6 +214,11 @@ impl Walker<'_> {
             }
         }
         let excess = ratio(own, attempt.allowance * widest);
+        let excess = if piled_up < own * level_at_end {
+            excess * piled_up / (own * level_at_end)
+        } else {
+            excess
+        };
         if excess.is_nan() || excess > 1.0 {
             out.shortfall = Some(Shortfall { excess, ..Shortfall::default() });
         }
@@ -270,8 +279,8 @@ impl Compute<Systems> for Attempt {
             (Matrix::zeros(0, basis.count()), Matrix::zeros(0, basis.count()));
         let (mut bound, mut scales) = (ResidualBound { earlier: self.error, own }, self.scales);
         let (mut summary, mut moments, mut steps) = (Attempted::default(), None::<[Matrix; 2]>, 0);
-        for ends in self.cuts.windows(2) {
-            let walked = walker.walk((ends[0], ends[1]), bound, scales, context)?;
+        for (ends, &level_at_end) in self.cuts.windows(2).zip(&self.levels) {
+            let walked = walker.walk(((ends[0], ends[1]), level_at_end), bound, scales, context)?;
             steps += ends[1] - ends[0];
             (bound, scales) = (
                 ResidualBound { earlier: walked.bound.whole(), ..ResidualBound::default() },

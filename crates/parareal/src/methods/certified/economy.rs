@@ -1,6 +1,7 @@
 //! Whether the search for a basis still pays. Costs come from counts of work, never from a clock.
 
 use crate::config::Config;
+use crate::control::{Rates, Stability};
 
 /// Seconds of one core for an operation in a product of matrices, and in one with a vector.
 pub const SECONDS_IN_PRODUCTS: f64 = 4e-11;
@@ -10,6 +11,8 @@ pub const SECONDS_FOR_A_STEP: f64 = 1e-6;
 const SECONDS_FOR_A_ROUND: f64 = 2e-3;
 /// The share of a sequential solve that may be spent without any sign of success.
 const STAKE: f64 = 0.04;
+/// So many seconds may always be spent on a method that the user named.
+const UNNOTICED: f64 = 0.05;
 /// Progress is judged over this many rounds.
 const ROUNDS: usize = 4;
 
@@ -22,9 +25,12 @@ pub fn reduced_step_seconds(modes: usize, is_steady: bool) -> f64 {
 
 #[derive(Clone, Default)]
 pub struct Economy {
-    /// Of a fine step.
+    /// Of a fine step, and of a solve on a residual.
     step_seconds: f64,
+    solve_seconds: f64,
     is_steady: bool,
+    /// Whether to go on with any basis that is in sight, even if time stepping would be quicker.
+    is_patient: bool,
     /// The seconds spent beside fine steps, less those of the fine steps that were skipped.
     debt: f64,
     /// Since the reduced model last passed a stretch: for each round, the size of the basis and the
@@ -33,18 +39,32 @@ pub struct Economy {
 }
 
 impl Economy {
-    pub fn new(step_seconds: f64, is_steady: bool) -> Self {
-        Self { step_seconds, is_steady, ..Self::default() }
+    /// A user who names the method wants it used. But solves on the residual of pure transport make
+    /// headway, with ever more modes, on a front that has no small basis; those have to pay.
+    pub fn new(config: &Config, stability: &Stability, rates: &Rates) -> Self {
+        let transports =
+            rates.is_steady && rates.parts.iter().any(|part| part.skew > 1e-9 * part.symmetric);
+        Self {
+            step_seconds: stability.step_cost,
+            solve_seconds: stability.solve_cost,
+            is_steady: rates.is_steady,
+            is_patient: config.give_up_on.is_none() && !transports,
+            ..Self::default()
+        }
     }
 
     pub fn spend(&mut self, seconds: f64) {
         self.debt += seconds + SECONDS_FOR_A_ROUND;
     }
 
-    /// Notes fine steps that were skipped, or with a negative count solves that were extra.
+    pub fn solve(&mut self, solves: usize) {
+        self.debt += solves as f64 * self.solve_seconds;
+    }
+
+    /// Notes fine steps that were skipped, or with a negative count that they are taken back.
     pub fn skip(&mut self, steps: f64) {
         self.debt -= steps * self.step_seconds;
-        if steps > 0.0 {
+        if steps != 0.0 {
             self.rounds.clear();
         }
     }
@@ -62,20 +82,26 @@ impl Economy {
         Some(if rate > 0.0 { now as f64 + left / rate } else { f64::INFINITY })
     }
 
-    /// Whether to go on from this step with a basis of this size. A method that the user named goes
-    /// on while a basis is in sight; under `auto` it must also promise to be quicker.
-    pub fn pays(&self, config: &Config, step: usize, modes: usize) -> bool {
-        let stake = STAKE * self.step_seconds * config.clock.steps as f64;
-        let is_named = config.give_up_on.is_none();
-        if self.debt <= if is_named { stake.max(0.03) } else { stake } {
+    /// Whether to go on from this step, with a basis of this size and so many solves to come next.
+    pub fn pays(&self, config: &Config, step: usize, modes: usize, solves: usize) -> bool {
+        let (is_named, stake) =
+            (config.give_up_on.is_none(), STAKE * self.step_seconds * config.clock.steps as f64);
+        if self.debt + solves as f64 * self.solve_seconds
+            <= if is_named { stake.max(UNNOTICED) } else { stake }
+        {
             return true;
         }
-        let needed = self.modes_needed().unwrap_or(modes as f64);
+        let needed = match self.modes_needed() {
+            Some(needed) => needed,
+            None if self.is_steady && !self.is_patient && solves > 0 => return false,
+            None => modes as f64,
+        };
         let in_sight = needed <= 1.5 * config.max_modes.unwrap_or(usize::MAX) as f64;
-        let saving = || self.step_seconds - reduced_step_seconds(needed as usize, self.is_steady);
+        let saving =
+            self.step_seconds - reduced_step_seconds(needed.min(1e6) as usize, self.is_steady);
         let growth = (needed / modes.max(1) as f64).powi(2);
+        let to_spend = self.debt * growth + (needed - modes as f64) * self.solve_seconds;
         in_sight
-            && (is_named
-                || saving() * (config.clock.steps - step) as f64 > 2.0 * self.debt * growth)
+            && (self.is_patient || saving * (config.clock.steps - step) as f64 > 2.0 * to_spend)
     }
 }

@@ -1,7 +1,7 @@
 //! The reduced model: the system and its quantities on the basis, and a sketch of its residuals.
 
 use parapod_linalg::sparse::Sparse;
-use parapod_linalg::{Galerkin, Matrix, Sketch};
+use parapod_linalg::{Columns, Galerkin, Matrix, Sketch};
 use parapod_schedule::Failure;
 use parapod_system::{Forms, System};
 use serde::{Deserialize, Serialize};
@@ -59,6 +59,31 @@ pub struct Project {
 // The summary is rough seconds of one core.
 operation!(Project, "project-blocks" -> f64);
 
+/// A matrix on the old and the new modes, given its transpose too and its `corner` on the old ones.
+fn extended(
+    corner: Option<Matrix>,
+    [old, new]: [&Columns<'_, f64>; 2],
+    mass: Sparse<'_>,
+    [matrix, mirror]: [Sparse<'_>; 2],
+) -> Matrix {
+    let (first, modes) = (old.count(), old.count() + new.count());
+    if let Some(factor) = matrix.multiple_of(mass) {
+        return Matrix::from_fn(modes, modes, |i, j| factor * f64::from(i == j));
+    }
+    let is_symmetric = matrix.multiple_of(mirror) == Some(1.0);
+    let across =
+        |matrix| if first == 0 { Matrix::default() } else { old.project(Some(matrix), new) };
+    let (above, beside) = (across(matrix), (!is_symmetric).then(|| across(mirror)));
+    let own = if is_symmetric { new.gram(Some(matrix)) } else { new.project(Some(matrix), new) };
+    let (corner, beside) = (corner.unwrap_or_default(), beside.as_ref().unwrap_or(&above));
+    Matrix::from_fn(modes, modes, |i, j| match (i.checked_sub(first), j.checked_sub(first)) {
+        (None, None) => corner[(i, j)],
+        (None, Some(j)) => above[(i, j)],
+        (Some(i), None) => beside[(j, i)],
+        (Some(i), Some(j)) => own[(i, j)],
+    })
+}
+
 impl Compute<Systems> for Project {
     fn compute(self, systems: &Systems, context: &mut Context<'_>) -> Result<f64, Failure> {
         let (level, blocks) = (systems.level(0, context)?, Blocks::read(&self.basis, context)?);
@@ -70,8 +95,7 @@ impl Compute<Systems> for Project {
             blocks.part(&level, 0..known),
             blocks.part(&level, known..self.basis.len()),
         );
-        let (modes, first) = (all.count(), old.count());
-        let on = |values| Some(Sparse::on(&system.mass, values));
+        let modes = all.count();
 
         let transposed: Vec<Vec<f64>> = system
             .operator
@@ -86,15 +110,13 @@ impl Compute<Systems> for Project {
         let mut model = Vec::new();
         for (index, (values, mirror)) in operator.chain(observed).enumerate() {
             context.check()?;
-            let columns = all.project(on(values), &new);
-            let rows = (values != mirror).then(|| old.project(on(mirror), &new));
-            let (rows, corner) =
-                (rows.as_ref().unwrap_or(&columns), earlier.as_ref().map(|all| all.matrix(index)));
-            model.push(Matrix::from_fn(modes, modes, |i, j| match &corner {
-                Some(corner) if i < first && j < first => corner[(i, j)],
-                _ if j < first => rows[(j, i - first)],
-                _ => columns[(i, j - first)],
-            }));
+            let corner = earlier.as_ref().map(|all| all.matrix(index));
+            model.push(extended(
+                corner,
+                [&old, &new],
+                level.mass(),
+                [values, mirror].map(|values| Sparse::on(&system.mass, values)),
+            ));
         }
         let observed =
             forms(system).into_iter().flat_map(|forms| &forms.vectors).map(Vec::as_slice);

@@ -20,10 +20,15 @@ use crate::task::{Builder, Name, Read, Ticket};
 const CHANCE: f64 = 5e-7;
 /// Nothing can be skipped without a proved rate, so that may take this share of a sequential solve.
 const INSPECTION_EFFORT: f64 = 0.05;
+/// The share of the tolerance for the reduced model. The rest is for the fine solver's errors, and
+/// for states that are smaller than those before them.
+const REDUCED_SHARE: f64 = 0.6;
 /// A basis keeps snapshots down to this share of what a stretch may add to the error.
-const THRESHOLD: f64 = 2e-3;
+const THRESHOLD: f64 = 6e-4;
+/// If a basis fails that missed less than so many thresholds, the threshold is lowered as much.
+const NEAR_THRESHOLD: f64 = 5.0;
 /// The reduced model is tried once the basis missed no more of a stretch than this many allowances.
-const PROMISING: f64 = 30.0;
+const PROMISING: f64 = 2.0;
 /// An attempt covers about this many steps, which is also what a kill can cost.
 const ATTEMPT_STEPS: usize = 20_000;
 /// The weights of the solves on a residual are at most this far apart.
@@ -76,6 +81,10 @@ pub struct Certifying {
     /// The relative error that a stretch may add, and that a basis may leave of its snapshots.
     allowance: f64,
     threshold: f64,
+    /// What the basis missed of the latest snapshots.
+    missed: f64,
+    /// For each stretch, the allowances that may have piled up by its end.
+    levels: Vec<f64>,
     restarts: usize,
     /// Counts the stages, to name their tasks.
     serial: usize,
@@ -104,6 +113,8 @@ impl Certifying {
             trails: None,
             allowance: 0.0,
             threshold: 0.0,
+            missed: 0.0,
+            levels: Vec::new(),
             restarts: 0,
             serial: 0,
         }
@@ -111,18 +122,20 @@ impl Certifying {
 
     /// Takes in the inspection. Returns how many stretches have to be exact, or why nothing can be skipped.
     fn learn_of(&mut self, config: &Config, stability: Stability) -> Result<usize, &'static str> {
-        let Stability { rates, gains, step_cost, separates, .. } = stability;
-        if !separates {
+        if !stability.separates {
             return Err(
                 "The problem has to be assembled anew for every step, so a reduced model would save nothing.",
             );
         }
-        self.rates =
-            rates.ok_or("No bound on the growth of errors could be proved for this operator.")?;
-        (self.stretches.gains, self.economy) =
-            (gains, Economy::new(step_cost, self.rates.is_steady));
+        self.rates = stability
+            .rates
+            .clone()
+            .ok_or("No bound on the growth of errors could be proved for this operator.")?;
+        self.economy = Economy::new(config, &stability, &self.rates);
+        self.stretches.gains = stability.gains;
         let exact = self.stretches.exact(config);
-        self.allowance = self.stretches.share(exact) * config.tolerance;
+        self.levels = self.stretches.levels(exact);
+        self.allowance = REDUCED_SHARE * config.tolerance / largest(self.levels.iter().copied());
         self.threshold = THRESHOLD * self.allowance;
         let too_wide = "The bound lets errors grow too much for any stretch to be skipped.";
         if exact < self.stretches.count() { Ok(exact) } else { Err(too_wide) }
@@ -217,16 +230,20 @@ impl Turn<'_> {
         self.hand_out(Phase::Learning(FineObjects::of(&learn.solve), ticket))
     }
 
-    /// From the step's own length to the time over which the solution remembers anything.
-    fn solve_residuals(mut self, directions: Read, count: usize) -> Step {
+    /// The weights of `K` in the solves on a residual: from the step's own length to the time over
+    /// which the solution remembers anything.
+    fn weights(&self) -> Vec<f64> {
         let (clock, rate) = (self.config.clock, self.plan.rates.corners[0]);
         let longest = clock.end.min(if rate > 0.0 { 1.0 } else { 0.5 } / rate.abs());
         let (shortest, range) = (clock.step().min(longest), (longest / clock.step()).max(1.0));
         let gaps = range.log(WEIGHT_RATIO).ceil() as usize;
-        let weights: Vec<f64> =
-            (0..=gaps).map(|at| shortest * range.powf(at as f64 / gaps.max(1) as f64)).collect();
+        (0..=gaps).map(|at| shortest * range.powf(at as f64 / gaps.max(1) as f64)).collect()
+    }
+
+    fn solve_residuals(mut self, directions: Read, count: usize) -> Step {
+        let weights = self.weights();
         self.stage.fine_steps += count * weights.len();
-        self.plan.economy.skip(-3.0 * (count * weights.len()) as f64);
+        self.plan.economy.solve(count * weights.len());
         let name = self.name("solve", None);
         let solve = SolveResiduals { directions, weights, extension: self.extension(&name) };
         let ticket = self.stage.add(name, Role::Reduce, &solve);
@@ -268,6 +285,7 @@ impl Turn<'_> {
             rates: rates.clone(),
             cuts: ahead[..count].to_vec(),
             allowance: *allowance,
+            levels: self.plan.levels[self.trail.next..][..count - 1].to_vec(),
             start: self.trail.state.clone(),
             error: self.trail.error,
             scales: self.trail.scales,
@@ -332,9 +350,7 @@ impl Turn<'_> {
         }
         let excess = learned.extended.missed / self.plan.allowance;
         self.plan.economy.fall_short(self.plan.reduction.modes, excess);
-        if learned.extended.modes == 0 {
-            self.plan.threshold /= 10.0;
-        }
+        self.plan.missed = learned.extended.missed;
         match self.trail.next == self.plan.stretches.count() {
             true => self.expand(),
             false if excess <= PROMISING || self.room() == 0 => self.attempt_afresh(None),
@@ -358,7 +374,7 @@ impl Turn<'_> {
         self.plan.economy.skip((self.step() - before) as f64);
         match attempted.shortfall {
             None if self.trail.next == self.plan.stretches.count() => self.expand(),
-            None if !self.plan.economy.pays(self.config, self.step(), basis.1) => {
+            None if !self.plan.economy.pays(self.config, self.step(), basis.1, 0) => {
                 self.give_up("The reduced model is no quicker than the fine solver here.")
             }
             None => {
@@ -377,6 +393,8 @@ impl Turn<'_> {
             Some(shortfall) => {
                 if self.plan.rates.is_steady {
                     self.plan.economy.fall_short(basis.1, shortfall.excess);
+                } else if self.plan.missed < NEAR_THRESHOLD * self.plan.threshold {
+                    self.plan.threshold /= NEAR_THRESHOLD;
                 }
                 self.improve(
                     objects.directions.clone().map(|directions| (directions, attempted.directions)),
@@ -388,12 +406,13 @@ impl Turn<'_> {
     /// Adds to the basis, from these residuals or else from the next stretch, if that still pays.
     fn improve(self, residuals: Option<(Read, usize)>) -> Step {
         let modes = self.plan.reduction.modes;
+        let solves = residuals.as_ref().map_or(0, |(_, count)| count * self.weights().len());
         match residuals {
             _ if self.room() == 0 => self.give_up(&format!(
                 "A basis of {modes} modes, the most allowed, is not accurate enough."
             )),
-            _ if !self.plan.economy.pays(self.config, self.step(), modes) => self.give_up(
-                &format!("No small basis is in sight: with {modes} modes the bound is far above the tolerance."),
+            _ if !self.plan.economy.pays(self.config, self.step(), modes, solves) => self.give_up(
+                &format!("No basis that would save time is in sight after {modes} modes."),
             ),
             Some((directions, count)) => self.solve_residuals(directions, count),
             None => self.learn(),
@@ -485,7 +504,11 @@ enum Setback {
 
 impl Strategy for Certifying {
     fn begin(&mut self, _: &Config, _: &mut Ledger, mut stage: Builder) -> Step {
-        let inspect = Inspect { cuts: self.stretches.cuts.clone(), effort: INSPECTION_EFFORT };
+        let inspect = Inspect {
+            cuts: self.stretches.cuts.clone(),
+            effort: INSPECTION_EFFORT,
+            needs_separation: true,
+        };
         self.phase =
             Phase::Inspecting(stage.add(stage.name("inspect", None), Role::Reduce, &inspect));
         Step::Stage(stage)

@@ -10,9 +10,6 @@ const STEPS: (usize, usize) = (16, 500);
 const MOST_STRETCHES: usize = 4000;
 /// Before any time from which an error could grow this much, only the sequential solve's own bits do.
 const TOLERABLE_GAIN: f64 = 30.0;
-/// The share of the tolerance for the reduced model. The rest is for the fine solver's errors, and
-/// for states that are smaller than those before them.
-const REDUCED_SHARE: f64 = 0.6;
 
 #[derive(Clone, Default)]
 pub struct Stretches {
@@ -86,15 +83,14 @@ impl Stretches {
         (first..self.count()).find(is_boundary).unwrap_or(self.count())
     }
 
-    /// The share of the tolerance that each stretch from `first` on may add, so that what is left of
-    /// all of them together never exceeds the reduced model's share.
-    pub fn share(&self, first: usize) -> f64 {
-        let (mut sum, mut most) = (Distance::default(), 1.0f64);
-        for gain in &self.gains[first..] {
+    /// For each stretch, what is left at its end if every one from `first` on adds an error of 1.
+    pub fn levels(&self, first: usize) -> Vec<f64> {
+        let mut sum = Distance::default();
+        let level = |gain: &Gain| {
             sum = gain.carry(sum);
             sum.rest += 1.0;
-            most = most.max(sum.total());
-        }
-        REDUCED_SHARE / most
+            sum.total()
+        };
+        std::iter::repeat_n(0.0, first).chain(self.gains[first..].iter().map(level)).collect()
     }
 }
