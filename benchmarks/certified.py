@@ -112,16 +112,21 @@ def compare(
             )
 
 
+def covering(case: Case, steps: int | None) -> int | None:
+    """The subintervals that hold the first so many steps."""
+    return math.ceil(steps / case.subinterval_steps) if steps else None
+
+
 def run_case(name: str, method: str, cells: int | None, sequential_steps: int | None) -> None:
     """Prints the rows of one case of the comparison."""
     if name in FLOWS:
         kind, eps, own_cells = FLOWS[name]
-        first = COMPARED_AT_128 if name == "kolmogorov-128" else None
-        compare(name, flow(kind, eps, cells or own_cells), [method], first=first)
+        own = COMPARED_AT_128 if name == "kolmogorov-128" else None
+        case = flow(kind, eps, cells or own_cells)
+        compare(name, case, [method], first=covering(case, sequential_steps) or own)
     elif name == "stiff":
         case = stiff(cells or 42)
-        first = math.ceil(sequential_steps / case.subinterval_steps) if sequential_steps else None
-        compare(name, case, [method], first=first)
+        compare(name, case, [method], first=covering(case, sequential_steps))
     elif name in SYSTEMS:
         compare(name, system(name), [method, "auto"], REPEATS)
     else:
@@ -166,7 +171,7 @@ def main() -> None:
         "--sequential-steps",
         type=positive,
         metavar="N",
-        help="time only the first N steps of `stiff`, rounded up to whole subintervals",
+        help="let `sequential` take only the first N steps of the flows and of `stiff`",
     )
     parser.add_argument("--method", default="certified", help="the method that is measured")
     options = parser.parse_args()

@@ -116,8 +116,11 @@ impl<'a> Coercivity<'a> {
     pub fn lowest(&self, symmetric: &[f64], mean_free: bool) -> (f64, bool) {
         let small = self.mass.rows() <= SMALL;
         let by_inertia = |seconds| self.by_inertia(self.analysis(seconds)?, symmetric, mean_free);
-        if let Some(lowest) = small.then(|| by_inertia(2.0 * QUICK)).flatten() {
-            return (lowest, true);
+        match small.then(|| by_inertia(2.0 * QUICK)).flatten() {
+            Some(lowest) if lowest > 0.0 => return (lowest, true),
+            // A few huge entries blunt the factorisation, and not the comparison.
+            Some(lowest) => return (lowest.max(self.by_comparison(symmetric, mean_free)), true),
+            None => {}
         }
         match self.by_comparison(symmetric, mean_free) {
             lowest if lowest > 0.0 => (lowest, false),

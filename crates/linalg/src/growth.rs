@@ -1,40 +1,67 @@
-//! How fast an equation lets errors grow, judged point by point.
+//! How fast an equation lets errors grow and turn, judged point by point.
 
 use parapod_system::System;
 
 use crate::sparse::Sparse;
+use crate::vector;
 
-/// The largest of `-(J 1) / (M 1)` over the rows, for the Jacobian `J` of the operator. Diffusion
-/// and advection add nothing to it. Where a maximum principle holds it limits the growth of the
-/// largest error; finite elements keep that principle only roughly, so it is a guide and no bound.
+/// Rates from the sums of the rows and the columns of the operator's Jacobian `J`, over the lumped
+/// mass. Diffusion adds nothing to either, advection nothing to the rows, and transport in
+/// conservation form nothing to the columns. Where a maximum principle holds, the rows limit the
+/// growth of the largest error and the columns that of the mean one. Finite elements keep that
+/// principle only roughly, so the lesser of the two is a guide and no bound.
 pub struct LocalGrowth {
     lumped: Vec<f64>,
-    /// The least and the largest rate of each part of the operator.
-    ranges: Vec<(f64, f64)>,
+    parts: Vec<Part>,
+}
+
+/// Of one part of the operator.
+struct Part {
+    /// The least and the largest rate, by rows and by columns.
+    ranges: [(f64, f64); 2],
+    turning: f64,
 }
 
 impl LocalGrowth {
     pub(crate) fn new(system: &System) -> Self {
-        let lumped = Sparse::from(&system.mass).lumped();
-        let range = |values| {
-            let part = Sparse::on(&system.mass, values);
-            let rates = lumped.iter().enumerate().map(|(row, mass)| -part.row_sums(row).0 / mass);
-            rates.fold((f64::MAX, f64::MIN), |(low, high), rate| (low.min(rate), high.max(rate)))
+        let mut this = Self { lumped: Sparse::from(&system.mass).lumped(), parts: Vec::new() };
+        let part = |values| {
+            let matrix = Sparse::on(&system.mass, values);
+            Part { ranges: this.ranges(matrix), turning: this.turning_of(matrix) }
         };
-        Self { ranges: system.operator.parts().map(range).collect(), lumped }
+        this.parts = system.operator.parts().map(part).collect();
+        this
     }
 
-    /// At least the rate of a separated operator at a time.
-    pub fn at(&self, system: &System, time: f64) -> f64 {
-        let mut weights = vec![0.0; self.ranges.len()];
-        system.operator.part_weights(time, &mut weights);
-        weights.iter().zip(&self.ranges).map(|(w, (low, high))| (w * low).max(w * high)).sum()
+    fn ranges(&self, matrix: Sparse<'_>) -> [(f64, f64); 2] {
+        let ones = vec![1.0; self.lumped.len()];
+        [matrix.times(&ones), matrix.transposed_times(&ones, ones.len())].map(|sums| {
+            let rates = sums.iter().zip(&self.lumped).map(|(sum, mass)| -sum / mass);
+            rates.fold((f64::MAX, f64::MIN), |(low, high), rate| (low.min(rate), high.max(rate)))
+        })
     }
 
-    /// The rate in a step's matrix `M + implicit J`.
-    pub(crate) fn of_step(&self, system: &System, (values, implicit): (&[f64], f64)) -> f64 {
-        let matrix = Sparse::on(&system.mass, values);
-        let rate = |(row, mass): (usize, &f64)| (1.0 - matrix.row_sums(row).0 / mass) / implicit;
-        self.lumped.iter().enumerate().map(rate).fold(f64::MIN, f64::max)
+    /// About the largest angular velocity that a matrix gives any mode.
+    pub(crate) fn turning_of(&self, matrix: Sparse<'_>) -> f64 {
+        let skew = vector::difference(matrix.values, &matrix.transposed());
+        let sums = Sparse { values: &skew, ..matrix }.lumped();
+        sums.iter().zip(&self.lumped).map(|(sum, mass)| sum / mass).fold(0.0, f64::max)
+    }
+
+    /// The rate of growth and the angular velocity of a separated operator with these weights.
+    pub fn at(&self, weights: &[f64]) -> (f64, f64) {
+        let terms = || weights.iter().zip(&self.parts);
+        let by = |sums: usize| {
+            terms()
+                .map(|(w, part)| (w * part.ranges[sums].0).max(w * part.ranges[sums].1))
+                .sum::<f64>()
+        };
+        (by(0).min(by(1)), terms().map(|(weight, part)| weight.abs() * part.turning).sum())
+    }
+
+    /// The rate of growth in a step's matrix `M + implicit J`.
+    pub(crate) fn of_step(&self, matrix: Sparse<'_>, implicit: f64) -> f64 {
+        let [by_rows, by_columns] = self.ranges(matrix);
+        (1.0 + by_rows.1.min(by_columns.1)) / implicit
     }
 }

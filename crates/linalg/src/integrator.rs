@@ -8,6 +8,7 @@ use crate::fast::{FastMarch, FastRoute};
 use crate::growth::LocalGrowth;
 use crate::robust::{RobustMarch, RobustRoute};
 use crate::scheme::{Clock, Forcing, Formula, Scheme};
+use crate::sparse::Sparse;
 use crate::step::{Accuracy, Counts, Exactness, StepError};
 
 /// A system made ready for time stepping. Many marches may share it.
@@ -139,13 +140,22 @@ impl March<'_> {
     }
 
     /// The largest rate at which the last step let an error grow at any point; see [`LocalGrowth`].
-    pub fn growth_rate(&self) -> f64 {
-        let Integrator { system, clock, .. } = self.integrator;
-        let growth = self.integrator.growth();
-        match &self.route {
-            Route::Robust(robust) => growth.of_step(system, robust.matrix()),
-            Route::Fast(_) => growth.at(system, clock.time(self.step)),
-        }
+    /// `None` on the fast route, whose operators separate and can be judged beforehand.
+    pub fn growth_rate(&self) -> Option<f64> {
+        self.last_matrix()
+            .map(|(matrix, implicit)| self.integrator.growth().of_step(matrix, implicit))
+    }
+
+    /// The largest angular velocity of an error in the last step, likewise.
+    pub fn turning_rate(&self) -> Option<f64> {
+        self.last_matrix()
+            .map(|(matrix, implicit)| self.integrator.growth().turning_of(matrix) / implicit)
+    }
+
+    fn last_matrix(&self) -> Option<(Sparse<'_>, f64)> {
+        let Route::Robust(robust) = &self.route else { return None };
+        let (values, implicit) = robust.matrix();
+        Some((Sparse::on(&self.integrator.system.mass, values), implicit))
     }
 
     /// The work so far.

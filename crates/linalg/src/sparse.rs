@@ -112,6 +112,19 @@ impl<'a> Sparse<'a> {
         self.row(row).fold((0.0, 0.0), |sums, (_, a)| (sums.0 + a, sums.1 + a.abs()))
     }
 
+    /// The sum of a row, or zero if that is mere round-off.
+    pub(crate) fn true_row_sum(&self, row: usize) -> f64 {
+        let (sum, size) = self.row_sums(row);
+        if sum.abs() <= 4.0 * f64::EPSILON * size { 0.0 } else { sum }
+    }
+
+    /// `self` times a constant, without the round-off that a large constant would magnify.
+    pub fn times_constant(&self, value: f64) -> Vec<f64> {
+        let mut image = vec![0.0; self.rows()];
+        Self::for_rows(&mut image, |row, out| *out = value * self.true_row_sum(row));
+        image
+    }
+
     /// The largest ratio of a row's magnitude to the diagonal of `mass`.
     pub fn stiffness(&self, mass: Sparse<'_>) -> f64 {
         (0..self.rows()).map(|i| self.row_sums(i).1 / mass.entry(i, i)).fold(0.0, f64::max)

@@ -54,6 +54,10 @@ pub struct Exactness {
     pub largest_error: f64,
     /// The sum of those errors over the steps.
     pub total_error: f64,
+    /// The largest spread of a state around its mean.
+    pub largest_spread: f64,
+    /// The sum of the spreads over the steps.
+    pub total_spread: f64,
     /// The largest state, which sets the size of round-off.
     pub peak: f64,
 }
@@ -64,6 +68,8 @@ impl Exactness {
         let error = error.min((accuracy.relative * spread).max(accuracy.absolute));
         self.largest_error = self.largest_error.max(error);
         self.total_error += error;
+        (self.largest_spread, self.total_spread) =
+            (self.largest_spread.max(spread), self.total_spread + spread);
         self.peak = self.peak.max(mean.hypot(spread));
     }
 }

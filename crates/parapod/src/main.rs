@@ -21,7 +21,7 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "\
-To begin: parapod init kolmogorov && parapod run kolmogorov.toml
+To begin: parapod init mixing && parapod run mixing.toml
 
 Exit status: 0 done and converged; 2 bad input; 3 not converged or diverged; 1 anything else.";
 

@@ -93,14 +93,17 @@ summary! {
     pub struct Growth {
         pub least: f64,
         pub most: f64,
+        /// The largest angular velocity of an error.
+        pub turning: f64,
     }
 }
 
 impl Growth {
-    /// Widens a range, which is `None` at first, to hold a rate.
-    pub fn widen(range: Option<Self>, rate: f64) -> Option<Self> {
-        let Self { least, most } = range.unwrap_or(Self { least: rate, most: rate });
-        Some(Self { least: least.min(rate), most: most.max(rate) })
+    /// Widens a range, which is `None` at first, to hold a rate and an angular velocity.
+    pub fn widen(range: Option<Self>, (rate, speed): (f64, f64)) -> Option<Self> {
+        let Self { least, most, turning } =
+            range.unwrap_or(Self { least: rate, most: rate, turning: speed });
+        Some(Self { least: least.min(rate), most: most.max(rate), turning: turning.max(speed) })
     }
 }
 

@@ -118,7 +118,7 @@ pub(crate) const TIME: &[Key] = &[
 pub(crate) const PARAREAL: &[Key] = &[
     Key("method", Choice(|| Method::ALL.map(Method::name).into()), "Default: auto."),
     Key("subintervals", Formula, "The number of time subintervals that are solved in parallel."),
-    Key("tolerance", Formula, "The largest relative L2 distance to the sequential solution, from 1e-12 to 0.5."),
+    Key("tolerance", Formula, "The largest L2 distance to the sequential solution, relative to how much that varies in space; from 1e-12 to 0.5."),
     Key("max_iterations", Formula, "Iterations before giving up. Raise it to continue a run."),
     Key("warmup", Formula, "The time that is solved sequentially to build the first basis."),
     Key("coarse_step", Formula, "The time step of the coarse propagator."),

@@ -70,6 +70,38 @@ fn long_steps_find_growth_that_the_passes_hide() {
     }
 }
 
+/// Long implicit steps would damp the travelling mode that the fine steps amplify.
+#[test]
+fn growth_in_a_travelling_mode_is_found_too() {
+    let text = "
+        mesh = { box = ['2*pi'], cells = 64, periodic = true }
+        equation = { diffusion = 0.05, velocity = [30], source = '100*sin(8*x)', initial = '1e-9*sin(x)' }
+        time = { end = 16, step = 0.002, scheme = 'bdf2' }
+        parareal.method = 'adaptive'";
+    for reaction in ["-1 + 1e-6*u^2", "-1 + 1e-9*sin(x*t)"] {
+        let solved = verify(problem(text, &format!("equation.reaction='{reaction}'")));
+        assert_eq!(solved.verdict, Verdict::Converged);
+        assert!(solved.errors().pop().unwrap() <= 1e-6, "{reaction}: {:?}", solved.errors());
+    }
+}
+
+/// The reaction is as small as the round-off in the rows of so stiff an operator.
+#[test]
+fn a_mean_that_grows_behind_stiff_diffusion_is_not_taken_for_conserved() {
+    let text = "
+        mesh = { box = [1], cells = 200 }
+        equation = { diffusion = 1e7, reaction = -0.1, source = '1e8*cos(pi*x)', initial = 'cos(pi*x) + 1e-6' }
+        time = { end = 120, step = 0.1 }
+        parareal = { subintervals = 300, tolerance = 0.01, max_iterations = 4 }";
+    for method in ["certified", "fixed-pod", "coarse-mesh"] {
+        let solved = verify(problem(text, &format!("parareal.method={method}")));
+        assert!(
+            solved.verdict != Verdict::Converged || solved.errors().pop().unwrap() <= 0.01,
+            "{method}"
+        );
+    }
+}
+
 #[test]
 fn an_offset_changes_neither_the_error_nor_much_the_passes() {
     for method in every_method() {

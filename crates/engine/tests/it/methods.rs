@@ -58,7 +58,7 @@ fn after_k_passes_the_first_k_subintervals_are_exact() {
 
 #[test]
 fn threads_change_no_bit() {
-    for method in PARALLEL.into_iter().chain(["sequential"]) {
+    for method in PARALLEL.into_iter().chain(["sequential", "certified"]) {
         let settings = format!(
             "mesh.cells=20; time.end=1.6; parareal.warmup=0.4; parareal.subintervals=3; parareal.coarse_step=0.1; parareal.method={method}"
         );
@@ -164,6 +164,7 @@ fn mesh_files_and_matrix_systems_work_with_every_method_that_applies() {
 fn a_method_that_cannot_apply_says_why() {
     let cases = [
         ("burgers", "parareal.method=pooled", "linear"),
+        ("burgers", "parareal.method=certified", "linear problems only"),
         ("burgers", "parareal.method=multilevel", "linear"),
         ("matrix-system", "parareal.method=coarse-mesh", "no mesh"),
         ("cooled-part", "parareal.method=multilevel; mesh.refine=0", "refine"),

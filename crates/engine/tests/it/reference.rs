@@ -86,15 +86,9 @@ fn public_systems() {
              time = {{ end = {end}, step = '{end}/2000' }}
              parareal = {{ subintervals = 20, tolerance = 1e-8 }}"
         );
-        for method in ["sequential", "adaptive", "fixed-pod", "pooled"] {
+        for method in ["sequential", "adaptive", "fixed-pod", "pooled", "certified"] {
             let solved = verify(problem(&text, &format!("parareal.method={method}")));
             println!("{files} {method}: {}", solved.message);
-            if files.starts_with("iss")
-                && method != "sequential"
-                && solved.verdict != Verdict::Converged
-            {
-                continue;
-            }
             assert_eq!(solved.verdict, Verdict::Converged, "{files} {method}");
             assert!(
                 solved.errors().pop().unwrap() <= 1e-8,

@@ -30,10 +30,7 @@ impl Operator {
         self.time = Some(time);
         system.operator.evaluate(time, &mut self.weights, &mut self.values);
         let matrix = Sparse::on(&system.mass, &self.values);
-        Sparse::for_rows(&mut self.sums, |row, out| {
-            let (sum, size) = matrix.row_sums(row);
-            *out = if sum.abs() <= 4.0 * f64::EPSILON * size { 0.0 } else { sum };
-        });
+        Sparse::for_rows(&mut self.sums, |row, out| *out = matrix.true_row_sum(row));
     }
 
     /// `out += factor K x`, from differences of `x`: however stiff, a constant adds no round-off.

@@ -46,7 +46,7 @@ fn large_objects_on_a_folder() {
 #[test]
 fn every_method() {
     let cluster = Cluster::start(&Backend::Folder, 2);
-    for method in ["sequential", "fixed-pod", "coarse-mesh", "pooled", "multilevel"] {
+    for method in ["sequential", "fixed-pod", "coarse-mesh", "pooled", "multilevel", "certified"] {
         let problem =
             format!("flow.toml --set parareal.method={method} --set parareal.tolerance=1e-3");
         solves(&cluster, method, &problem);

@@ -49,6 +49,35 @@ fn a_killed_or_interrupted_run_resumes_to_the_same_states() {
 }
 
 #[test]
+#[cfg(unix)]
+fn a_killed_certified_run_resumes_to_the_same_results() {
+    let desk = Desk::with(
+        RING.replace("adaptive", "certified")
+            .replace("end = 8", "end = 160")
+            .replace("sin(x)*cos(t)", "cos(t)")
+            + "[output]\nprobes.p = [1]\n",
+    );
+    let mut child = caught(&desk, 8);
+    child.kill().unwrap();
+    child.wait().unwrap();
+    desk.run("out", &format!("{SLOW} --threads 1")).exits(0).says("Resuming");
+    desk.run("whole", SLOW).exits(0).says("proven bound");
+    assert_eq!(desk.read("out/states.npy"), desk.read("whole/states.npy"));
+    assert_eq!(desk.series("out"), desk.series("whole"));
+    assert!(desk.report("out")["fine_steps"].as_u64().unwrap() < 40_000);
+}
+
+#[test]
+fn certified_keeps_its_basis_within_the_memory() {
+    let desk =
+        Desk::with(RING.replace("adaptive", "certified").replace("cells = 48", "cells = 2000"));
+    let outline = desk.parapod("check p.toml --memory 4MB --json").exits(0).json();
+    assert!(outline["memory"].as_u64().unwrap() <= 4_000_000);
+    desk.run("out", "--memory 4MB").exits(0).says("The memory allows a basis of");
+    desk.run("less", "--memory 1MB").exits(2).says("of memory with `certified`");
+}
+
+#[test]
 fn a_finished_run_only_reports_again() {
     let desk = Desk::with(RING);
     desk.run("out", "").exits(0);

@@ -56,7 +56,7 @@ impl Damping {
     ) -> Self {
         let s = step * rates.lowest(new);
         let leak = |weights| step * rates.sum(weights, |part| part.leak);
-        match scheme {
+        let damping = match scheme {
             Scheme::ImplicitEuler => {
                 let gain = inverse(1.0 + s);
                 Self { gain, residual: gain, slip: 1.0, in_mean: 1.0, drift: leak(new), exit: 1.0 }
@@ -88,7 +88,8 @@ impl Damping {
                 let drift = FRESH * exit * leak(new);
                 Self { gain, residual: FRESH * solve, slip: FRESH, in_mean: FRESH, drift, exit }
             }
-        }
+        };
+        Self { exit: rates.slack * damping.exit, ..damping }
     }
 
     /// Carries an error through the step, in which it gains `added`.

@@ -38,6 +38,8 @@ summary! {
         /// conserved mean. Bit `i` of the index says whether axis `i` is at its high end.
         pub corners: Vec<f64>,
         pub conserves_mean: bool,
+        /// A factor for all that the operator does to that mean itself over the run; barely above 1.
+        pub slack: f64,
         pub is_steady: bool,
         /// A number with `M >= lumping D`, for the lumped mass `D`.
         pub lumping: f64,

@@ -20,6 +20,8 @@ const AMPLIFYING: f64 = 10.0;
 /// A long step lets an error grow by at most this exponent, and a subinterval has at least so many.
 const LONG_STEP_GROWTH: f64 = 0.25;
 const FEWEST_LONG_STEPS: usize = 4;
+/// Where errors may grow, the long steps of a whole run may damp them by at most this exponent.
+const HIDDEN_GROWTH: f64 = 0.5;
 
 #[derive(Clone)]
 enum ErrorControl {
@@ -257,9 +259,14 @@ impl Judge {
     /// The fine steps in a long step that follows the growth of errors in a subinterval. Powers of two
     /// keep the number of different step matrices small.
     pub fn long_stride(&self, config: &Config, subinterval: usize) -> usize {
-        let (Growth { least, most }, (from, to)) =
+        let (Growth { least, most, turning }, (from, to)) =
             (self.growth[subinterval], config.span(subinterval));
         let by_growth = LONG_STEP_GROWTH / (config.clock.step() * most.max(most - least));
-        1 << (by_growth.abs() as usize).min((to - from) / FEWEST_LONG_STEPS).max(1).ilog2()
+        // An implicit step damps a mode that turns at `w` at the rate `w^2 step / 2`, which would hide growth.
+        let by_turning =
+            2.0 * HIDDEN_GROWTH / (config.clock.end * config.clock.step() * turning * turning);
+        let longest =
+            if self.amplifies() { by_growth.abs().min(by_turning) } else { by_growth.abs() };
+        1 << (longest as usize).min((to - from) / FEWEST_LONG_STEPS).max(1).ilog2()
     }
 }

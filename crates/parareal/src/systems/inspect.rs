@@ -7,7 +7,7 @@ use parapod_system::Family;
 
 use super::level::Level;
 use super::levels::Systems;
-use super::mean::leak;
+use super::mean::{action, leak};
 use crate::config::Span;
 use crate::control::{Axis, Damping, Gain, Part, Rates, Stability, Surge};
 use crate::fine::Growth;
@@ -77,8 +77,9 @@ fn rates(
     let halves: Vec<Vec<f64>> =
         system.operator.parts().map(|part| on(part).symmetric_part()).collect();
     let part = |((whole, half), range): ((&[f64], &Vec<f64>), &Axis)| {
-        let leak = leak(Sparse::on(&system.mass, whole), &lumped, level.volume)
-            .filter(|_| level.conserves_mean);
+        let leak = level
+            .conserves_mean
+            .then(|| leak(Sparse::on(&system.mass, whole), &lumped, level.volume));
         Part {
             symmetric: coercivity.radius(half),
             skew: coercivity.radius(&vector::difference(whole, half)),
@@ -88,6 +89,13 @@ fn rates(
     };
     let mut parts: Vec<Part> =
         system.operator.parts().zip(&halves).zip(&ranges).map(part).collect();
+    let acts = |(part, range): (&[f64], &Axis)| {
+        range.low.abs().max(range.high.abs()) * action(Sparse::on(&system.mass, part), &lumped)
+    };
+    let action: f64 =
+        system.operator.parts().zip(&ranges).filter(|_| level.conserves_mean).map(acts).sum();
+    // By Gronwall's lemma, with the rate counted once for the mean and once for what it feeds into the rest.
+    let slack = (2.0 * action * weights.clock.end / coercivity.lumping()).exp();
 
     let sway =
         |axis: &Axis| (axis.high - axis.low) * parts[axis.part].symmetric * weights.clock.end;
@@ -113,9 +121,11 @@ fn rates(
     }
     let norms = parts.iter().flat_map(|part| [part.symmetric, part.skew, part.leak]);
     let lumping = coercivity.lumping();
-    let is_finite = norms.chain(corners.iter().copied()).all(f64::is_finite) && lumping > 0.0;
+    let is_finite =
+        norms.chain(corners.iter().copied()).chain([slack]).all(f64::is_finite) && lumping > 0.0;
     let (conserves_mean, is_steady) = (level.conserves_mean, system.operator.is_steady());
-    let rates = Rates { parts, axes, corners, conserves_mean, is_steady, lumping, cross: 0.0 };
+    let rates =
+        Rates { parts, axes, corners, conserves_mean, slack, is_steady, lumping, cross: 0.0 };
     Ok(is_finite.then_some((rates, is_sharp)))
 }
 
@@ -146,14 +156,16 @@ impl Compute<Systems> for Inspect {
             stability.solve_cost = level.integrator.solve_cost(clock.end);
         }
         let (local, mut likely) = (level.integrator.growth(), Surge::default());
-        for ends in self.cuts.windows(2) {
-            let rates =
-                (ends[0] + 1..=ends[1]).map(|step| (step, local.at(system, clock.time(step))));
-            let rates = rates.inspect(|&(step, rate)| likely.push(step, rate * clock.step()));
-            stability.growth.extend(rates.map(|pair| pair.1).fold(None, Growth::widen));
-        }
         let (weights, dimension) =
             (Weights { operator: &system.operator, clock }, systems.model.dimension());
+        for ends in self.cuts.windows(2) {
+            let rates = weights.each((ends[0], ends[1]), |step, [_, new]| {
+                let (rate, speed) = local.at(new);
+                likely.push(step, rate * clock.step());
+                (rate, speed)
+            });
+            stability.growth.extend(rates.fold(None, Growth::widen));
+        }
         let budget = Budget {
             seconds: self.effort * step_cost * clock.steps as f64,
             bytes: config.factor_bytes,

@@ -66,6 +66,21 @@ fn strength(family: &Family, len: usize, clock: Clock, from: usize) -> f64 {
     sample_times(clock, from, 64).map(size).fold(0.0, f64::max)
 }
 
+/// Crank-Nicolson does not damp stiff modes, and an operator that changes can mix a step's error in
+/// them into smooth ones. So much tighter is each step solved, to make up for that.
+fn ringing(system: &System, config: &Config) -> f64 {
+    let (operator, clock) = (&system.operator, config.clock);
+    let applies =
+        system.nonlinear.is_none() && operator.remainder.is_none() && !operator.is_steady();
+    let stiffness = |time| {
+        Sparse::on(&system.mass, &operator.at(time, system.mass.nnz()))
+            .stiffness(Sparse::from(&system.mass))
+    };
+    let times =
+        sample_times(clock, 0, 4).filter(|_| applies && config.scheme == Scheme::CrankNicolson);
+    times.map(|time| clock.step() * stiffness(time) / 2.0).fold(1.0, f64::max)
+}
+
 impl Level {
     pub fn new(config: &Config, model: &dyn Model, level: usize) -> Result<Self, Failure> {
         let system = Arc::new(model.system(level)?);
@@ -84,7 +99,11 @@ impl Level {
         };
         let grading = (breadth / volume.sqrt() / LARGEST_GRADING).max(1.0);
         let dies_out = fades(&system.load) && fades(&system.lift);
-        let relative = if dies_out { 0.0 } else { config.step_tolerance() / grading };
+        let relative = if dies_out {
+            0.0
+        } else {
+            config.step_tolerance() / grading / ringing(&system, config)
+        };
         let stride = if level == 0 { 1 } else { config.mesh_stride };
         Ok(Self {
             integrator: Arc::new(Integrator::new(system.clone(), clock, scheme, stride)),
@@ -193,6 +212,13 @@ impl Level {
             below.set_mean(&mut coarser, mean);
         }
         coarser
+    }
+
+    /// Each part of the operator times the constant of unit norm, as the fine solver takes it.
+    pub fn images_of_constant(&self) -> Vec<Vec<f64>> {
+        let image =
+            |part| Sparse::on(&self.system.mass, part).times_constant(1.0 / self.volume.sqrt());
+        self.system.operator.parts().map(image).collect()
     }
 
     /// An integrator for steps of this stride.

@@ -10,6 +10,9 @@ use crate::config::{Config, Span, strides};
 use crate::fine::{Advanced, Breakdown, Fine, Growth, Inexactness, Watch};
 use crate::task::Context;
 
+/// How fast errors turn is measured on every so many steps; how fast they grow, on all.
+const TURNING_EVERY: usize = 8;
+
 /// A problem on its meshes. It assembles a level when a task first needs it.
 pub struct Systems {
     pub config: Config,
@@ -107,8 +110,13 @@ impl<'a> Run<'a> {
                         growth,
                         ..Advanced::default()
                     });
-                } else if !level.operator_separates() {
-                    growth = Growth::widen(growth, march.growth_rate());
+                } else if !level.operator_separates()
+                    && let Some(rate) = march.growth_rate()
+                {
+                    let is_sampled =
+                        step == self.span.1 || (step - self.span.0) % TURNING_EVERY == 1;
+                    let speed = is_sampled.then(|| march.turning_rate()).flatten();
+                    growth = Growth::widen(growth, (rate, speed.unwrap_or(0.0)));
                 }
             }
             if watch.wants(step) {
@@ -119,9 +127,13 @@ impl<'a> Run<'a> {
         }
         march.read(state);
         let exactness = march.exactness();
+        // The sequential solve is allowed errors in proportion to the whole state, of which a change is one
+        // part. A bound counts these figures twice, so a change is charged half of what it adds to that.
+        let share = if self.forced { 0.0 } else { level.accuracy.relative / 2.0 };
+        let largest = exactness.largest_error + share * exactness.largest_spread;
+        let total = exactness.total_error + share * exactness.total_spread;
         let [largest, total, peak] =
-            [exactness.largest_error, exactness.total_error, exactness.peak]
-                .map(|size| size * level.breadth);
+            [largest, total, exactness.peak].map(|size| size * level.breadth);
         Ok(Advanced {
             breakdown: Breakdown(None),
             inexactness: Inexactness { largest, total, peak },

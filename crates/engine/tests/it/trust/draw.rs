@@ -96,8 +96,11 @@ impl Dice {
     }
 
     fn velocity(&mut self, diffusion: f64, cells: usize) -> String {
-        let (speed, frequency) =
-            (self.size(0.05, 3.0) * diffusion * cells as f64, self.frequency());
+        let (speed, frequency) = (
+            (self.size(0.05, 3.0) * diffusion * cells as f64)
+                .max(self.size(0.01, 100.0) / self.end),
+            self.frequency(),
+        );
         let along = match self.random.usize(..5) {
             0 | 1 => format!("{speed}"),
             2 => format!("{speed}*cos({frequency}*t)"),

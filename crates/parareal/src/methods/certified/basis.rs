@@ -13,7 +13,7 @@ use crate::space::StateSpace;
 use crate::systems::{Level, Systems};
 use crate::task::{Compute, Context, Input, Read, Write, operation, summary};
 
-/// The snapshots that are taken of a stretch.
+/// The most snapshots that are taken of a stretch.
 pub const SNAPSHOTS: usize = 48;
 /// Of a state or a solve, the basis takes in all but this share.
 const WHOLE: f64 = 1e-14;
@@ -121,6 +121,7 @@ impl Compute<Systems> for Seed {
 #[derive(Serialize, Deserialize)]
 pub struct Learn {
     pub solve: FineSolve,
+    pub snapshots: usize,
     /// What may be left out of the snapshots, as a root mean square relative to their spread.
     pub threshold: f64,
     pub extension: Extension,
@@ -142,8 +143,8 @@ struct Sampler {
 }
 
 impl Sampler {
-    fn new(rows: usize, (from, to): Span) -> Self {
-        let steps = split_evenly(from, to, SNAPSHOTS.min(to - from)).split_off(1);
+    fn new(rows: usize, (from, to): Span, count: usize) -> Self {
+        let steps = split_evenly(from, to, count.min(to - from)).split_off(1);
         Self { snapshots: Snapshots::new(rows, steps.len()), steps, spread: 0.0 }
     }
 }
@@ -173,7 +174,7 @@ impl Compute<Systems> for Learn {
     fn compute(self, systems: &Systems, context: &mut Context<'_>) -> Result<Learned, Failure> {
         context.whole = Some(systems.config.clock.steps);
         let level = systems.level(0, context)?;
-        let mut sampler = Sampler::new(level.unknowns(), self.solve.span);
+        let mut sampler = Sampler::new(level.unknowns(), self.solve.span, self.snapshots);
         let solved = self.solve.run(systems, &mut sampler, context)?;
         let unit = sampler.spread * (level.volume * sampler.steps.len() as f64).sqrt();
         let extended =
@@ -201,11 +202,15 @@ impl Compute<Systems> for SolveResiduals {
             (&*level.system, blocks.all(&level), context.read(&self.directions)?.matrix(0));
         let matrices: Vec<&[f64]> =
             [system.mass.values()].into_iter().chain(system.operator.parts()).collect();
+        let constants = level.images_of_constant();
         let residual = |row: usize| {
             let (images, forcing) = directions.row(row).split_at(matrices.len() * basis.count());
-            let images =
+            let mut images =
                 Matrix { rows: matrices.len(), cols: basis.count(), data: images.to_vec() };
             let mut sum = vec![0.0; level.unknowns()];
+            for (part, image) in constants.iter().enumerate() {
+                vector::add_scaled(&mut sum, std::mem::take(&mut images[(1 + part, 0)]), image);
+            }
             for (values, combination) in matrices.iter().zip(basis.expand(&images)) {
                 vector::add_scaled(
                     &mut sum,

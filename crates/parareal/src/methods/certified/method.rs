@@ -7,7 +7,7 @@ use super::basis::{Learn, SNAPSHOTS, Seed, SolveResiduals};
 use super::economy::{SECONDS_IN_PRODUCTS, reduced_step_seconds};
 use super::expand::Expand;
 use super::model::Project;
-use super::plan::Certifying;
+use super::state::Certifying;
 use crate::config::{Choices, Config};
 use crate::methods::method::{
     Dependence, Facts, Footprint, Forecast, Machines, Method, Operations,

@@ -10,6 +10,8 @@ mod method;
 mod model;
 mod plan;
 mod series;
+mod stages;
+mod state;
 mod stretches;
 mod trail;
 

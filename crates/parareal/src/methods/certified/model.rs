@@ -118,6 +118,13 @@ impl Compute<Systems> for Project {
                 [values, mirror].map(|values| Sparse::on(&system.mass, values)),
             ));
         }
+        // The first mode may carry a large offset, which would magnify the round-off in the sums of rows.
+        let constants = level.images_of_constant();
+        let constants: Vec<&[f64]> = constants.iter().map(Vec::as_slice).collect();
+        let exact = all.coordinates(&constants);
+        for (part, matrix) in model[..constants.len()].iter_mut().enumerate() {
+            (0..modes).for_each(|mode| matrix[(mode, 0)] = exact[(part, mode)]);
+        }
         let observed =
             forms(system).into_iter().flat_map(|forms| &forms.vectors).map(Vec::as_slice);
         model.push(all.coordinates(&forcing(system).chain(observed).collect::<Vec<_>>()));
@@ -134,6 +141,9 @@ impl Compute<Systems> for Project {
             (rows.rows, rows.cols) = (rows.rows + part.rows, part.cols);
             rows.data.extend(part.data);
         }
+        let exact = sketch.of_vectors(&constants);
+        (0..exact.rows)
+            .for_each(|part| rows.row_mut((1 + part) * modes).copy_from_slice(exact.row(part)));
         context.write_matrix(&self.sketch, rows)?;
         context.charge(|seconds| &mut seconds.projection);
         Ok((level.unknowns() * (2 * modes + 100) * width) as f64 * SECONDS_IN_PRODUCTS)
