@@ -1,5 +1,6 @@
 //! Problems on which "converged" was once false, loose or late, and others of their kinds.
 
+use parapod_linalg::vector;
 use parapod_schedule::{Assurance, Verdict};
 
 use crate::support::{PARALLEL, Solved, problem, solve, verify};
@@ -14,10 +15,8 @@ fn every_method() -> impl Iterator<Item = &'static str> {
 
 /// The largest distance at a node, for each state.
 fn distances(solved: &Solved, exact: &Solved) -> Vec<f64> {
-    let largest = |(a, b): (&(usize, Vec<f64>), &(usize, Vec<f64>))| {
-        a.1.iter().zip(&b.1).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
-    };
-    solved.states.iter().zip(&exact.states).map(largest).collect()
+    let pairs = solved.states.iter().zip(&exact.states);
+    pairs.map(|(a, b)| vector::largest(&vector::difference(&a.1, &b.1))).collect()
 }
 
 #[test]
