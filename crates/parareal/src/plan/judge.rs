@@ -17,6 +17,11 @@ const OBSERVED_SHARE: f64 = 0.25;
 const EXPLOSION: f64 = 1e12;
 /// A problem that can make an error this many times larger is said to amplify errors.
 const AMPLIFYING: f64 = 10.0;
+/// Passes stall if they change the states by at most so many tolerances, while the estimate is so
+/// many times that change and keeps at least this share of itself. Until then a method is left alone.
+const SETTLED: f64 = 4.0;
+const LINGERING: f64 = 30.0;
+const SLOW: f64 = 0.4;
 /// A long step lets an error grow by at most this exponent, and a subinterval has at least so many.
 const LONG_STEP_GROWTH: f64 = 0.25;
 const FEWEST_LONG_STEPS: usize = 4;
@@ -224,9 +229,9 @@ impl Judge {
     pub fn is_stalling(&self, config: &Config) -> bool {
         let [.., before, last] = self.history[..] else { return false };
         let rate = last.estimate / before.estimate;
-        last.change <= 30.0 * config.tolerance
-            && last.estimate >= 30.0 * last.change
-            && rate > 0.4
+        last.change <= SETTLED * config.tolerance
+            && last.estimate >= LINGERING * last.change
+            && rate > SLOW
             && last.weighted * rate * rate > config.tolerance
     }
 
