@@ -88,7 +88,8 @@ async fn attach(
         ));
     }
     let (slots, instance) = (offer.slots as usize, offer.instance);
-    let remote = Remote { address: address.to_string(), instance, slots, client };
+    let memory = Some(offer.memory).filter(|&bytes| bytes > 0);
+    let remote = Remote { address: address.to_string(), instance, slots, memory, client };
     let id = pool.add(remote).ok_or("it is attached under another address")?;
     tracing::info!(worker = %address, slots, threads = offer.threads, "worker joined");
     let cause = loop {

@@ -17,6 +17,8 @@ pub(crate) struct Remote {
     pub address: String,
     pub instance: String,
     pub slots: usize,
+    /// What a job may need there, if it has said.
+    pub memory: Option<u64>,
     pub client: WorkerClient<Connection>,
 }
 
@@ -82,6 +84,11 @@ impl Pool {
 
     pub fn slots(&self) -> usize {
         self.slots.get() as usize
+    }
+
+    /// The memory of the smallest worker that is attached.
+    pub fn least_memory(&self) -> Option<u64> {
+        lock(&self.state).workers.values().filter_map(|member| member.remote.memory).min()
     }
 
     /// Why there may be no workers.
@@ -227,7 +234,13 @@ mod tests {
     fn worker(pool: &Pool, instance: &str, slots: usize) -> Option<WorkerId> {
         let peer = Peer::new("http://127.0.0.1:1", "", Token::default(), None).unwrap();
         let client = WorkerClient::new(peer.connect());
-        pool.add(Remote { address: String::new(), instance: instance.to_owned(), slots, client })
+        pool.add(Remote {
+            address: String::new(),
+            instance: instance.to_owned(),
+            slots,
+            memory: None,
+            client,
+        })
     }
 
     fn take(share: &Share, preferred: WorkerId) -> Option<Slot> {

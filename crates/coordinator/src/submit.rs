@@ -124,11 +124,12 @@ async fn accept(
 ) -> Result<Arc<Handle>, Status> {
     let shared = context.clone();
     let (job, encoded) = blocking(move || {
-        let job =
-            driver::load(&mut input, shared.memory, None).map_err(|failure| match failure {
-                JobFailure::BadInput(message) => Status::invalid_argument(message),
-                JobFailure::Failed(message) => Status::failed_precondition(message),
-            })?;
+        // Without workers, they are taken to be as large as the coordinator.
+        let memory = shared.pool.least_memory().unwrap_or(shared.memory);
+        let job = driver::load(&mut input, memory, None).map_err(|failure| match failure {
+            JobFailure::BadInput(message) => Status::invalid_argument(message),
+            JobFailure::Failed(message) => Status::failed_precondition(message),
+        })?;
         let name = input.bundle.name().to_owned();
         within_limits(&shared, &job)
             .map_err(|why| Status::invalid_argument(format!("{name}: {why}")))?;

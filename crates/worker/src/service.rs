@@ -144,6 +144,7 @@ impl worker_server::Worker for Service {
             slots: state.capacity.slots,
             threads: state.capacity.threads as u32,
             version: parapod_api::VERSION.to_owned(),
+            memory: state.capacity.memory.saturating_sub(state.capacity.cache),
         };
         let period = heartbeat_period(request.get_ref().heartbeat_millis);
         let pauses = stream::repeat(()).then(move |()| sleep(period));
