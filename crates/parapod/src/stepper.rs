@@ -67,7 +67,7 @@ pub struct Trajectory {
 
 const MAX_SUBINTERVALS: usize = 10_000;
 
-/// Runs classical parareal on `stepper`, with the stopping rule of `parapod run`.
+/// Runs classical parareal on `stepper`, with the safeguard of `parapod run`.
 ///
 /// The states pass through a temporary folder, which is removed afterwards.
 ///

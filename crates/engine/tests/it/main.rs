@@ -1,4 +1,4 @@
-//! Whole solves: accuracy, the methods and the stopping rule.
+//! Whole solves: accuracy, the methods and error control.
 
 mod auto;
 mod cases;
