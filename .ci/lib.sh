@@ -22,3 +22,15 @@ need_pip() {
   [ -x "$tools/venv/bin/pip" ] || python3 -m venv "$tools/venv"
   "$tools/venv/bin/pip" install --quiet "$@"
 }
+
+# unpack_first_release FOLDER: the source of the first release, ready to build in our target folder, for
+# the dependencies there. Cargo tells crates apart by their path within the workspace, so its crates move,
+# and its binary becomes `parapod-released`. Its test builds do no heavy arithmetic, and stay unoptimised.
+unpack_first_release() {
+  rm -rf "$1"
+  mkdir -p "$1"
+  git archive 29f7375 | tar -x -C "$1"
+  mv "$1/crates" "$1/released"
+  sed -i -e 's|"crates/|"released/|' -e '/^parapod-.*opt-level/d' "$1/Cargo.toml"
+  printf '\n[[bin]]\nname = "parapod-released"\npath = "src/main.rs"\n' >>"$1/released/parapod/Cargo.toml"
+}
