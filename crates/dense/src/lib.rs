@@ -9,4 +9,4 @@ mod sparse;
 
 pub use inertia::{Analysis, Indefinite};
 pub use matrix::{Matrix, View};
-pub use sparse::{Pattern, SparseFactors};
+pub use sparse::{NoFactors, Pattern, SparseFactors};

@@ -5,6 +5,7 @@ use faer::sparse::linalg::cholesky::{
     LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
 };
 use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_lu};
+use faer::sparse::linalg::qr::factorize_symbolic_qr;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
@@ -35,17 +36,35 @@ enum Kind {
 /// A factorisation that can be used for many right-hand sides, from many threads.
 pub struct SparseFactors(Kind);
 
+/// Why a matrix has no factors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoFactors {
+    /// It is structurally singular, or for Cholesky not positive definite.
+    Unsuitable,
+    /// They could take more memory than is allowed, so they were not attempted.
+    TooLarge,
+}
+
 impl SparseFactors {
-    /// Cholesky if the matrix is `symmetric` and turns out positive definite, otherwise LU.
-    /// `None` if it is structurally singular or the factors do not fit in memory.
-    pub fn new(pattern: Pattern<'_>, values: &[f64], symmetric: bool) -> Option<Self> {
-        let matrix = pattern.transposed(values);
-        symmetric.then(|| cholesky(matrix)).flatten().or_else(|| lu(matrix)).map(Self)
+    /// Cholesky if the matrix is `symmetric` and turns out positive definite, otherwise LU, in at most
+    /// `memory` bytes.
+    pub fn new(
+        pattern: Pattern<'_>,
+        values: &[f64],
+        symmetric: bool,
+        memory: u64,
+    ) -> Result<Self, NoFactors> {
+        match symmetric.then(|| Self::cholesky(pattern, values, memory)) {
+            None | Some(Err(NoFactors::Unsuitable)) => {
+                lu(pattern.transposed(values), memory).map(Self)
+            }
+            Some(result) => result,
+        }
     }
 
-    /// `None` unless the symmetric matrix is positive definite.
-    pub fn cholesky(pattern: Pattern<'_>, values: &[f64]) -> Option<Self> {
-        cholesky(pattern.transposed(values)).map(Self)
+    /// For a symmetric matrix.
+    pub fn cholesky(pattern: Pattern<'_>, values: &[f64], memory: u64) -> Result<Self, NoFactors> {
+        cholesky(pattern.transposed(values), memory).map(Self)
     }
 
     fn requirement(&self) -> StackReq {
@@ -71,15 +90,23 @@ impl SparseFactors {
     }
 }
 
-fn cholesky(matrix: SparseColMatRef<'_, usize, f64>) -> Option<Kind> {
+fn too_large<E>(_: E) -> NoFactors {
+    NoFactors::TooLarge
+}
+
+fn cholesky(matrix: SparseColMatRef<'_, usize, f64>, memory: u64) -> Result<Kind, NoFactors> {
     let (side, ordering) = (Side::Lower, SymmetricOrdering::Amd);
     let symbolic =
-        factorize_symbolic_cholesky(matrix.symbolic(), side, ordering, Default::default()).ok()?;
-    let mut values = Vec::new();
-    values.try_reserve_exact(symbolic.len_val()).ok()?;
-    values.resize(symbolic.len_val(), 0.0);
+        factorize_symbolic_cholesky(matrix.symbolic(), side, ordering, Default::default())
+            .map_err(too_large)?;
     let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
-    let mut scratch = MemBuffer::try_new(scratch).ok()?;
+    if 8 * symbolic.len_val() as u64 + scratch.size_bytes() as u64 > memory {
+        return Err(NoFactors::TooLarge);
+    }
+    let mut values = Vec::new();
+    values.try_reserve_exact(symbolic.len_val()).map_err(too_large)?;
+    values.resize(symbolic.len_val(), 0.0);
+    let mut scratch = MemBuffer::try_new(scratch).map_err(too_large)?;
     let stack = MemStack::new(&mut scratch);
     symbolic
         .factorize_numeric_llt(
@@ -91,18 +118,32 @@ fn cholesky(matrix: SparseColMatRef<'_, usize, f64>) -> Option<Kind> {
             stack,
             Default::default(),
         )
-        .ok()?;
-    Some(Kind::Cholesky(symbolic, values))
+        .map_err(|_| NoFactors::Unsuitable)?;
+    Ok(Kind::Cholesky(symbolic, values))
 }
 
-fn lu(matrix: SparseColMatRef<'_, usize, f64>) -> Option<Kind> {
-    let symbolic = factorize_symbolic_lu(matrix.symbolic(), Default::default()).ok()?;
+/// Pivoting decides the fill of LU, but in the same order of columns it never exceeds that of QR
+/// (George and Ng, 1987), which is known beforehand.
+fn lu_fits(matrix: SparseColMatRef<'_, usize, f64>, memory: u64) -> bool {
+    // Large factors are stored in dense blocks, with few indices.
+    let fits = |entries: usize| 8 * entries as u128 <= u128::from(memory);
+    fits(matrix.nrows().saturating_pow(2))
+        || factorize_symbolic_qr(matrix.symbolic(), Default::default())
+            .is_ok_and(|qr| fits(qr.len_val()))
+}
+
+fn lu(matrix: SparseColMatRef<'_, usize, f64>, memory: u64) -> Result<Kind, NoFactors> {
+    if !lu_fits(matrix, memory) {
+        return Err(NoFactors::TooLarge);
+    }
+    let symbolic =
+        factorize_symbolic_lu(matrix.symbolic(), Default::default()).map_err(too_large)?;
     let mut numeric = NumericLu::new();
     let scratch = symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default());
-    let mut scratch = MemBuffer::try_new(scratch).ok()?;
+    let mut scratch = MemBuffer::try_new(scratch).map_err(too_large)?;
     let stack = MemStack::new(&mut scratch);
     symbolic
         .factorize_numeric_lu(&mut numeric, matrix, Par::Seq, stack, Default::default())
-        .ok()?;
-    Some(Kind::Lu(symbolic, numeric))
+        .map_err(|_| NoFactors::Unsuitable)?;
+    Ok(Kind::Lu(symbolic, numeric))
 }

@@ -1,6 +1,6 @@
 //! Times the fine solver and the POD for the scripts in `benchmarks/`, and prints JSON.
 //!
-//! `measure solve|time|pod|setup PROBLEM THREADS WARMUP_STEPS STEPS EXPORT_DIR|- [KEY=VALUE]...`
+//! `measure solve|export|time|pod|setup PROBLEM THREADS WARMUP_STEPS STEPS EXPORT_DIR|- [KEY=VALUE]...`
 //!
 //! It first takes the warm-up steps, and then works on the steps that follow. What another program
 //! needs to do the same work is exported as raw little-endian arrays.
@@ -98,7 +98,18 @@ impl Bench<'_> {
             "tolerance": tolerance, "error": error, "seconds": seconds, "ns": 1e9 * seconds / work,
             "sweeps": counts.sweeps as f64 / times.len() as f64,
             "bytes": counts.bytes as f64 / work, "robust_steps": counts.robust_steps,
+            "iterations": counts.iterations, "jacobians": counts.jacobians,
         })))
+    }
+
+    /// The matrices, and the states before and after the steps.
+    fn export(&self, end: Vec<f64>) -> Result<()> {
+        let system = self.integrator.system();
+        self.write_mass()?;
+        self.write_family("operator", &system.operator)?;
+        self.write_family("load", &system.load)?;
+        self.write("start", self.start.iter().copied())?;
+        self.write("reference", end)
     }
 
     fn solve(&self) -> Result<Value> {
@@ -111,11 +122,7 @@ impl Bench<'_> {
         let mut reached =
             ladder.filter_map(|tolerance| self.time(tolerance, error, TARGET).transpose());
         let equal = reached.next().ok_or("no tolerance reaches the target")??;
-        self.write_mass()?;
-        self.write_family("operator", &system.operator)?;
-        self.write_family("load", &system.load)?;
-        self.write("start", self.start.iter().copied())?;
-        self.write("reference", reference)?;
+        self.export(reference)?;
         Ok(
             json!({ "default": default, "equal": equal, "target": TARGET, "bandwidth": bandwidth() }),
         )
@@ -178,7 +185,7 @@ fn main() -> Result<()> {
         let system = std::sync::Arc::new(job.discretisation().assemble(0)?);
         let assembled = started.elapsed().as_secs_f64();
         let (start, config) = (system.initial.clone(), job.config());
-        let integrator = Integrator::new(system, config.clock, config.scheme, 1);
+        let integrator = Integrator::new(system, config.clock, config.scheme, 1, config.solver_memory);
         let setup = started.elapsed().as_secs_f64();
         let (step, tolerance) = (config.clock.step(), config.step_tolerance());
         let export = (export != "-").then(|| Path::new(export));
@@ -187,6 +194,7 @@ fn main() -> Result<()> {
         let result = match what.as_str() {
             "solve" => bench.solve()?,
             "time" => bench.time(tolerance, |_| 0.0, TARGET)?.into(),
+            "export" => bench.export(bench.advance(1e-11, &mut [])?.0)?.into(),
             "pod" => bench.pod()?,
             _ => Value::Null,
         };

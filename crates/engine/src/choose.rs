@@ -11,6 +11,10 @@ use crate::settings::{Resolved, Settings, TASK_FORMAT};
 /// The memory of a sparse factorisation that only serves to prove a bound.
 const LARGEST_FACTORS: u64 = 1 << 31;
 
+/// The fine solver learns from its own steps, and starts afresh in each task. From so many unknowns on,
+/// a task of a sequential solve takes at least so many steps.
+const LEARNING: (usize, usize) = (3000, 400);
+
 /// The steps at the subintervals' ends. Methods without a warm-up solve a given one in parallel, as
 /// one more subinterval, so that every method saves its states at the same times.
 fn boundaries(
@@ -132,6 +136,7 @@ pub fn choose(
         max_modes: given.max_modes,
         coarsest: coarsest(problem, facts, method)?,
         factor_bytes: (facts.memory / 2).min(LARGEST_FACTORS),
+        sequential_steps: if facts.unknowns[0] >= LEARNING.0 { LEARNING.1 } else { 0 },
         give_up_on: named.is_none().then_some(settings.workers.max(1)),
         inherited: Vec::new(),
     };

@@ -43,7 +43,9 @@ pub fn shared_bytes(meshes: &Discretisation, coarsest: usize) -> u64 {
 pub fn solver_bytes(problem: &Problem, meshes: &Discretisation) -> u64 {
     let size = meshes.size(0);
     let for_each_entry = if size.is_box && !meshes.is_nonlinear() { 4 } else { 32 };
-    20 * state_bytes(problem, meshes) + size.nonzeros as u64 * for_each_entry
+    // A mesh file's steps are mostly stiff, and then start from the span of earlier solutions.
+    let states = if size.is_box { 20 } else { 20 + 48 / scheme(problem).levels() as u64 };
+    states * state_bytes(problem, meshes) + size.nonzeros as u64 * for_each_entry
 }
 
 /// For a process with so many bytes.
@@ -58,7 +60,7 @@ pub fn facts(problem: &Problem, meshes: &Discretisation, memory: u64) -> Facts {
         (.., true) => Dependence::Steady,
     };
     let for_each_unknown = match (meshes.is_nonlinear(), size.is_box) {
-        (true, _) => 1e-6,
+        (true, _) => 2e-7,
         (false, true) => 3e-8,
         (false, false) => 1e-7,
     };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parapod_fem::Discretisation;
 use parapod_linalg::Clock;
 use parapod_linalg::sparse::Sparse;
-use parapod_parareal::{Config, Facts, Method, Model, Tasks};
+use parapod_parareal::{Config, Dependence, Facts, Method, Model, Tasks};
 use parapod_problem::{Bundle, Problem, quote};
 use parapod_schedule::{Control, Executor, Failure, Plan, Seconds, Task, TaskIo};
 use parapod_system::{Csr, System};
@@ -46,6 +46,32 @@ impl Model for Meshes {
     }
 }
 
+/// Reads the mesh on at most so many threads.
+fn discretise(problem: &Arc<Problem>, threads: usize) -> Result<Discretisation, Error> {
+    let read = || Discretisation::new(problem.clone(), available_memory());
+    let threads = threads.min(std::thread::available_parallelism().map_or(1, usize::from));
+    if threads <= 1 {
+        return Ok(read()?);
+    }
+    let started = parapod_parareal::on_threads(threads, || Ok(read()));
+    Ok(started.map_err(|failure| Error::Other(failure.to_string()))??)
+}
+
+fn check_mass(problem: &Problem, mass: &Csr, memory: u64) -> Result<(), parapod_problem::Error> {
+    let (message, help) = match Sparse::from(mass).is_positive_definite(memory) {
+        Some(true) => return Ok(()),
+        Some(false) => (
+            "the mass matrix is not positive definite, so it gives no norm to measure errors in",
+            "multiply the system by the transpose of the mass matrix, or by its inverse",
+        ),
+        None => (
+            "iterations do not show the mass matrix to be positive definite, and its factors would not fit in memory",
+            "allow more memory",
+        ),
+    };
+    Err(problem.place("system.mass").error(message).with_help(help))
+}
+
 impl Job {
     /// Parses and validates a problem, and fills in what it and the settings leave open.
     pub fn new(bundle: Bundle, settings: Settings) -> Result<Self, Error> {
@@ -61,18 +87,13 @@ impl Job {
         amend: impl FnOnce(&mut Resolved),
     ) -> Result<Self, Error> {
         let problem = Arc::new(Problem::parse(&bundle)?);
-        let discretisation = Arc::new(Discretisation::new(problem.clone(), available_memory())?);
-        if problem.pde().is_none()
-            && !Sparse::from(&discretisation.assemble(0)?.mass).is_positive_definite()
-        {
-            let error = problem.place("system.mass").error(
-                "the mass matrix is not positive definite, so it gives no norm to measure errors in",
-            );
-            let help = "multiply the system by the transpose of the mass matrix, or by its inverse";
-            return Err(error.with_help(help).into());
-        }
+        let threads = if settings.one_machine { settings.workers } else { 1 };
+        let discretisation = Arc::new(discretise(&problem, threads)?);
         let facts =
             facts(&problem, &discretisation, settings.memory.unwrap_or_else(available_memory));
+        if problem.pde().is_none() {
+            check_mass(&problem, &discretisation.assemble(0)?.mass, facts.memory)?;
+        }
         let resolved = match settings.resolved.take() {
             Some(resolved) => resolved,
             None => {
@@ -91,7 +112,11 @@ impl Job {
                 "a later release began this job, by {method} in task format {task_format}"
             )));
         };
+        // Marches share the factors of a constant matrix; any others have their own.
+        let is_shared = facts.dependence == Dependence::Steady || !method.has_passes();
+        let sharers = if is_shared || !settings.one_machine { 1 } else { settings.workers.max(1) };
         let config = Config {
+            solver_memory: facts.memory / sharers as u64,
             choices,
             clock: Clock { end: problem.time.end, steps: problem.time.steps },
             scheme: scheme(&problem),

@@ -5,26 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use parapod_problem::{Batch, Values, Variable};
 
-use crate::geometry::{Corners, Point, Rule, Shape};
+use crate::geometry::{Corners, Point, Rule, Shape, bounds};
 use crate::graph::Graph;
-use crate::lattice::{Index, Lattice, indices, unflatten};
+use crate::lattice::{Index, Lattice, unflatten};
 use crate::numbering::Numbering;
-
-/// On a box a block is a rectangle, so that a function of one coordinate is evaluated only along
-/// one of its sides.
-const TILE: [usize; 2] = [64, 16];
-/// Simplices in a block: few enough to stay in cache.
-const BLOCK: usize = TILE[0] * TILE[1];
-
-/// The coordinates of quadrature points, by point and axis.
-type Coordinates = [[Vec<f64>; 3]; 4];
-
-/// The columns of a block in which each simplex is its predecessor moved by `stride` unknowns,
-/// along with the pattern of their rows.
-pub(crate) struct Run {
-    pub columns: Range<usize>,
-    pub stride: usize,
-}
+use crate::parallel;
+use crate::tile::{BLOCK, Coordinates, Run, Tile};
 
 /// Simplices on a grid of `rows` by `columns`.
 pub(crate) struct Block<'a> {
@@ -39,9 +25,19 @@ pub(crate) struct Block<'a> {
     coordinates: Option<&'a Coordinates>,
 }
 
-impl Block<'_> {
+impl<'a> Block<'a> {
+    /// One simplex of each brick, without its degrees of freedom.
+    pub fn of_tile(
+        tile: &Tile,
+        shapes: &'a [Shape; 1],
+        coordinates: Option<&'a Coordinates>,
+    ) -> Self {
+        let ([columns, rows], run) = (tile.counts, Some(tile.run()));
+        Self { rule: tile.rule(), dofs: &[], shapes, rows, columns, run, coordinates }
+    }
+
     pub fn len(&self) -> usize {
-        self.dofs.len()
+        self.rows * self.columns
     }
 
     #[inline]
@@ -50,14 +46,15 @@ impl Block<'_> {
     }
 
     /// Quadrature point `q` of every simplex, at time `t`.
+    #[inline(always)]
     pub fn batch(&self, q: usize, t: f64) -> Batch<'_> {
         let batch = Batch::new(self.rows, self.columns).with(Variable::T, Values::Scalar(t));
         let Some([x, y, z]) = self.coordinates.map(|points| &points[q]) else { return batch };
-        let values = match self.run.is_some() {
+        let [x, y, z] = match self.run.is_some() {
             true => [Values::Row(x), Values::Column(y), Values::Scalar(z[0])],
-            false => [x, y, z].map(|along| Values::Full(along)),
+            false => [Values::Full(x), Values::Full(y), Values::Full(z)],
         };
-        Variable::SPACE.into_iter().zip(values).fold(batch, |all, (axis, at)| all.with(axis, at))
+        batch.with(Variable::X, x).with(Variable::Y, y).with(Variable::Z, z)
     }
 }
 
@@ -71,7 +68,7 @@ pub(crate) fn shared_or_own<T>(list: &[T], cell: usize) -> &T {
 #[derive(Default)]
 pub(crate) struct Buffers {
     dofs: Vec<Corners>,
-    coordinates: Coordinates,
+    pub coordinates: Coordinates,
 }
 
 /// Cells or facets that share their formulas.
@@ -92,11 +89,19 @@ impl Domain {
         visit: &mut dyn FnMut(&Block),
     ) {
         match self {
-            Self::Listed(simplices) => simplices.visit(rows, located, buffers, visit),
+            Self::Listed(simplices) => {
+                for number in simplices.blocks(rows) {
+                    visit(&simplices.block(number, located, buffers));
+                }
+            }
             Self::Lattice(lattice, numbering) => {
                 for tile in Tile::all(lattice).filter(|tile| rows.is_none_or(|r| tile.touches(r))) {
                     for which in 0..lattice.simplices_per_brick() {
-                        tile.visit(which, &numbering.dof_of_node, buffers, visit);
+                        tile.number(which, &numbering.dof_of_node, &mut buffers.dofs);
+                        let shapes = &[tile.shape(which)];
+                        let points = located.then(|| tile.place(which, &mut buffers.coordinates));
+                        let block = Block::of_tile(&tile, shapes, points);
+                        visit(&Block { dofs: &buffers.dofs, ..block });
                     }
                 }
             }
@@ -133,92 +138,6 @@ impl Domain {
     }
 }
 
-/// Bricks of one layer that are all split alike.
-struct Tile<'a> {
-    lattice: &'a Lattice,
-    first: Index,
-    stride: usize,
-    counts: [usize; 2],
-}
-
-impl<'a> Tile<'a> {
-    fn all(lattice: &'a Lattice) -> impl Iterator<Item = Self> {
-        let stride = 1 + usize::from(lattice.mirrored);
-        let [nx, ny, nz] = lattice.bricks;
-        let most = if lattice.dimension == 1 { [BLOCK, 1] } else { TILE };
-        let [width, height] = most.map(|count| count * stride);
-        indices([nx.div_ceil(width), ny.div_ceil(height), nz]).flat_map(move |[i, j, k]| {
-            indices([stride, stride, 1]).filter_map(move |[odd_x, odd_y, _]| {
-                let first = [i * width + odd_x, j * height + odd_y, k];
-                let counts = [0, 1].map(|axis| {
-                    lattice.bricks[axis]
-                        .saturating_sub(first[axis])
-                        .div_ceil(stride)
-                        .min(most[axis])
-                });
-                (counts[0] * counts[1] > 0).then_some(Self { lattice, first, stride, counts })
-            })
-        })
-    }
-
-    /// Whether the tile may touch some unknowns, judged along the slowest axis alone.
-    fn touches(&self, rows: &Range<usize>) -> bool {
-        let (lattice, axis) = (self.lattice, self.lattice.dimension - 1);
-        let [low, high] = [rows.start, rows.end - 1]
-            .map(|row| lattice.free_node(unflatten(row, lattice.free_shape()))[axis]);
-        let last =
-            self.first[axis] + self.counts.get(axis).map_or(0, |n| (n - 1) * self.stride) + 1;
-        (self.first[axis] <= high && low <= last) || lattice.wrap(axis, last) == low
-    }
-
-    /// The columns whose bricks keep clear of the first and the last unknown along x.
-    fn run(&self) -> Run {
-        let start = self.lattice.free_node([0; 3])[0];
-        let bricks = [start + 1, (start + self.lattice.free_shape()[0]).saturating_sub(2)];
-        let [low, high] = bricks.map(|brick| {
-            brick.saturating_sub(self.first[0]).div_ceil(self.stride).min(self.counts[0])
-        });
-        Run { columns: low..high.max(low), stride: self.stride }
-    }
-
-    fn visit(
-        &self,
-        which: usize,
-        dof_of_node: &[u32],
-        buffers: &mut Buffers,
-        visit: &mut dyn FnMut(&Block),
-    ) {
-        let Self { lattice, first, stride, counts: [columns, rows] } = *self;
-        let (rule, spacing) = (Rule::new(lattice.dimension + 1), lattice.spacing());
-        let offsets = lattice.simplex(first, which);
-        // Geometry from the spacing is the same to the last bit in every brick.
-        let corners = offsets.map(|at| [0, 1, 2].map(|axis| at[axis] as f64 * spacing[axis]));
-        let corners = &corners[..rule.points];
-        for (lists, point) in buffers.coordinates.iter_mut().zip(rule.place(corners)) {
-            for (axis, list) in lists.iter_mut().enumerate() {
-                let bricks = (0..[columns, rows, 1][axis]).map(|at| first[axis] + at * stride);
-                list.clear();
-                list.extend(bricks.map(|brick| brick as f64 * spacing[axis] + point[axis]));
-            }
-        }
-        buffers.dofs.resize(rows * columns, [0; 4]);
-        let wrapped = if lattice.periodic[0] { lattice.bricks[0] } else { usize::MAX };
-        for (row, dofs) in buffers.dofs.chunks_exact_mut(columns).enumerate() {
-            let lines = offsets
-                .map(|[_, y, z]| lattice.node([0, first[1] + row * stride + y, first[2] + z]));
-            for (column, cell) in dofs.iter_mut().enumerate() {
-                for ((dof, line), offset) in cell.iter_mut().zip(lines).zip(&offsets) {
-                    let at = first[0] + column * stride + offset[0];
-                    *dof = dof_of_node[line + if at == wrapped { 0 } else { at }];
-                }
-            }
-        }
-        let (dofs, coordinates) = (&buffers.dofs, Some(&buffers.coordinates));
-        let shapes = &[Shape::of_cell(corners)];
-        visit(&Block { rule, dofs, shapes, rows, columns, run: Some(self.run()), coordinates });
-    }
-}
-
 /// Simplices listed one by one, in the order of their lowest degree of freedom.
 pub(crate) struct Simplices {
     pub corners: usize,
@@ -229,6 +148,8 @@ pub(crate) struct Simplices {
     pub shapes: Vec<Shape>,
     /// The degrees of freedom that each block spans.
     spans: Vec<Range<usize>>,
+    /// The box around each block.
+    bounds: OnceLock<Vec<[Point; 2]>>,
     incidence: OnceLock<Graph>,
 }
 
@@ -239,18 +160,23 @@ impl Simplices {
         corners: usize,
         points: Arc<[Point]>,
         mut vertices: Vec<Corners>,
-        dof_of_point: impl Fn(u32) -> u32,
+        dof_of_point: impl Fn(u32) -> u32 + Sync,
     ) -> Self {
         for simplex in &mut vertices {
             let first = simplex[0];
             simplex[corners..].fill(first);
         }
-        vertices.sort_by_cached_key(|simplex| simplex.map(&dof_of_point).into_iter().min());
-        let dofs = vertices.iter().map(|simplex| simplex.map(&dof_of_point)).collect();
+        let lowest = parallel::map(&vertices, |simplex| {
+            simplex.map(&dof_of_point).into_iter().fold(u32::MAX, u32::min)
+        });
+        let mut order: Vec<u64> =
+            lowest.into_iter().zip(0..).map(|(dof, at)| u64::from(dof) << 32 | at).collect();
+        parallel::sort(&mut order);
+        let vertices = parallel::map(&order, |&key| vertices[key as u32 as usize]);
+        let dofs = parallel::map(&vertices, |simplex| simplex.map(&dof_of_point));
         let shape = if corners > dimension { Shape::of_cell } else { Shape::of_facet };
         let shapes =
-            vertices.iter().map(|all| shape(&all.map(|at| points[at as usize])[..corners]));
-        let shapes = shapes.collect();
+            parallel::map(&vertices, |all| shape(&all.map(|at| points[at as usize])[..corners]));
         Self::from_parts(corners, dofs, points, vertices, shapes)
     }
 
@@ -266,7 +192,16 @@ impl Simplices {
             all.clone().min().unwrap_or(0)..all.max().unwrap_or(0) + 1
         };
         let spans = dofs.chunks(BLOCK).map(span).collect();
-        Self { corners, dofs, points, vertices, shapes, spans, incidence: OnceLock::new() }
+        Self {
+            corners,
+            dofs,
+            points,
+            vertices,
+            shapes,
+            spans,
+            bounds: OnceLock::new(),
+            incidence: OnceLock::new(),
+        }
     }
 
     /// Some cells or facets of a box.
@@ -311,41 +246,51 @@ impl Simplices {
         Self::from_parts(self.corners, pick(&self.dofs), points, pick(&self.vertices), shapes)
     }
 
-    fn visit(
-        &self,
-        rows: Option<&Range<usize>>,
+    /// The numbers of at least the blocks that touch the unknowns `rows`, or of all.
+    pub fn blocks(&self, rows: Option<&Range<usize>>) -> impl Iterator<Item = usize> {
+        let touches = move |span: &Range<usize>| {
+            rows.is_none_or(|rows| rows.start < span.end && span.start < rows.end)
+        };
+        (0..self.spans.len()).filter(move |&number| touches(&self.spans[number]))
+    }
+
+    /// The lowest and the highest corner of a box around a block.
+    pub fn bounds(&self, number: usize) -> [Point; 2] {
+        let around = |block: &[Corners]| {
+            let corners = block.as_flattened().iter().map(|&at| self.points[at as usize]);
+            bounds(&corners.collect::<Vec<_>>())
+        };
+        self.bounds.get_or_init(|| self.vertices.chunks(BLOCK).map(around).collect())[number]
+    }
+
+    /// One block, whose batches have coordinates only if `located`.
+    pub fn block<'a>(
+        &'a self,
+        number: usize,
         located: bool,
-        buffers: &mut Buffers,
-        visit: &mut dyn FnMut(&Block),
-    ) {
+        buffers: &'a mut Buffers,
+    ) -> Block<'a> {
         let rule = Rule::new(self.corners);
-        for (number, span) in self.spans.iter().enumerate() {
-            if rows.is_some_and(|rows| span.end <= rows.start || rows.end <= span.start) {
-                continue;
-            }
-            let cells = number * BLOCK..self.dofs.len().min((number + 1) * BLOCK);
-            if located {
-                let lists = &mut buffers.coordinates;
-                lists.as_flattened_mut().iter_mut().for_each(|list| list.resize(cells.len(), 0.0));
-                for (cell, vertices) in self.vertices[cells.clone()].iter().enumerate() {
-                    let corners = vertices.map(|vertex| self.points[vertex as usize]);
-                    let placed = rule.place(&corners[..self.corners]);
-                    for (list, &at) in
-                        lists.as_flattened_mut().iter_mut().zip(placed.as_flattened())
-                    {
-                        list[cell] = at;
-                    }
+        let cells = number * BLOCK..self.dofs.len().min((number + 1) * BLOCK);
+        if located {
+            let lists = &mut buffers.coordinates;
+            lists.as_flattened_mut().iter_mut().for_each(|list| list.resize(cells.len(), 0.0));
+            for (cell, vertices) in self.vertices[cells.clone()].iter().enumerate() {
+                let corners = vertices.map(|vertex| self.points[vertex as usize]);
+                let placed = rule.place(&corners[..self.corners]);
+                for (list, &at) in lists.as_flattened_mut().iter_mut().zip(placed.as_flattened()) {
+                    list[cell] = at;
                 }
             }
-            visit(&Block {
-                rule,
-                dofs: &self.dofs[cells.clone()],
-                shapes: &self.shapes[cells.clone()],
-                rows: 1,
-                columns: cells.len(),
-                run: None,
-                coordinates: located.then_some(&buffers.coordinates),
-            });
+        }
+        Block {
+            rule,
+            dofs: &self.dofs[cells.clone()],
+            shapes: &self.shapes[cells.clone()],
+            rows: 1,
+            columns: cells.len(),
+            run: None,
+            coordinates: located.then_some(&buffers.coordinates),
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::level::Sites;
 use crate::numbering::{Prescribed, State};
 use crate::space::{Space, Target};
 use crate::time::{Separated, Separator, family};
+use crate::vectors::{Moment, VectorForm};
 
 /// A contribution to the load that is assembled once.
 #[derive(Clone)]
@@ -184,15 +185,14 @@ impl Equation {
         }
         if !self.unsteady.sources.is_empty() || !self.unsteady.couplings.is_empty() {
             let (space, unsteady) = (space.clone(), self.unsteady.clone());
+            let sources = VectorForm::residual(&unsteady.sources);
             load.remainder = Some(Box::new(move |t, out| {
                 unsteady
                     .couplings
                     .iter()
                     .for_each(|(form, values)| apply(&rim, form, values, t, -1.0, out));
-                space.assemble(
-                    request(&unsteady.sources, t),
-                    Target { vector: Some((out, 1.0)), matrix: None },
-                );
+                let state = State { unknowns: space.unknowns, free: &[], fixed: &[] };
+                sources.add(&space, Moment { t, state, factor: 1.0 }, out);
             }));
         }
         (load, lift)

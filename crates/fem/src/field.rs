@@ -100,8 +100,7 @@ impl Field {
         let (load, lift) = self.equation.right_side(&space);
         let nonlinear = self.is_nonlinear().then(|| {
             let (form, values) = (self.equation.nonlinear.clone(), self.equation.values.clone());
-            Box::new(Terms { space: space.clone(), pattern: pattern.clone(), form, values })
-                as Box<dyn Nonlinear>
+            Box::new(Terms::new(space.clone(), pattern.clone(), form, values)) as Box<dyn Nonlinear>
         });
         let system = System {
             initial: self.initial(pde, level)?,

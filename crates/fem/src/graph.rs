@@ -3,6 +3,7 @@
 use parapod_system::Csr;
 
 use crate::lattice::{Lattice, flatten, indices};
+use crate::parallel;
 
 /// A list of numbers for each row.
 #[derive(Clone, Debug)]
@@ -35,18 +36,27 @@ impl Graph {
     /// For each vertex below `rows`, the vertices below `rows` that share a cell with it, sorted.
     pub fn coupling(rows: usize, cells: &[[u32; 4]], corners: usize) -> Self {
         let incidence = Self::incidence(rows, cells.iter().map(|cell| &cell[..corners]));
-        let mut graph = Self { offsets: vec![0], entries: Vec::new() };
-        let mut seen_by = vec![usize::MAX; rows];
-        for row in 0..rows {
-            for &vertex in incidence.row(row).iter().flat_map(|&at| &cells[at as usize][..corners])
-            {
-                if let Some(seen) = seen_by.get_mut(vertex as usize).filter(|seen| **seen != row) {
-                    *seen = row;
-                    graph.entries.push(vertex);
+        let parts = parallel::shares(rows, |own| {
+            let mut part = Self { offsets: Vec::new(), entries: Vec::new() };
+            let mut seen_by = vec![u32::MAX; rows];
+            for row in own {
+                let (around, first) = (incidence.row(row).iter(), part.entries.len());
+                for &vertex in around.flat_map(|&at| &cells[at as usize][..corners]) {
+                    if let Some(seen) = seen_by.get_mut(vertex as usize)
+                        && std::mem::replace(seen, row as u32) != row as u32
+                    {
+                        part.entries.push(vertex);
+                    }
                 }
+                part.entries[first..].sort_unstable();
+                part.offsets.push(part.entries.len());
             }
-            graph.entries[graph.offsets[row]..].sort_unstable();
-            graph.offsets.push(graph.entries.len());
+            part
+        });
+        let mut graph = Self { offsets: vec![0], entries: Vec::new() };
+        for part in parts {
+            graph.offsets.extend(part.offsets.iter().map(|end| graph.entries.len() + end));
+            graph.entries.extend(part.entries);
         }
         graph
     }

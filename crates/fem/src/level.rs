@@ -12,6 +12,7 @@ use crate::lattice::{Lattice, flatten, indices, unflatten};
 use crate::layout::Layout;
 use crate::mesh::Mesh;
 use crate::numbering::{Fixed, Numbering};
+use crate::parallel;
 use crate::space::Space;
 
 /// Sample positions on each domain of a mesh file.
@@ -264,7 +265,7 @@ impl Level {
 
 fn mesh_pattern(mesh: &Mesh, numbering: &Numbering) -> Graph {
     let dof = |point: u32| numbering.dof_of_node[mesh.node_of_point[point as usize] as usize];
-    let cells: Vec<Corners> = mesh.cells.iter().map(|cell| cell.map(dof)).collect();
+    let cells: Vec<Corners> = parallel::map(&mesh.cells, |cell| cell.map(dof));
     Graph::coupling(numbering.unknowns, &cells, mesh.dimension + 1)
 }
 

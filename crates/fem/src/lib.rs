@@ -14,9 +14,11 @@ mod geometry;
 mod gmsh;
 mod graph;
 mod hierarchy;
+mod lanes;
 mod lattice;
 mod layout;
 mod level;
+mod lines;
 mod local;
 mod matrices;
 mod mesh;
@@ -29,9 +31,11 @@ mod polynomial;
 mod size;
 mod space;
 mod streamline;
+mod tile;
 mod time;
 mod unfolded;
 mod validate;
+mod vectors;
 
 use std::sync::Arc;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parapod_system::{Nonlinear, NonlinearRows};
+use parapod_system::{Lines, Nonlinear, NonlinearRows};
 
 use crate::domain::{Domain, Simplices};
 use crate::element::Request;
@@ -10,23 +10,55 @@ use crate::form::Form;
 use crate::graph::Graph;
 use crate::numbering::{Prescribed, State};
 use crate::space::{Space, Target};
+use crate::vectors::{Moment, VectorForm};
 
+#[derive(Clone)]
 pub(crate) struct Terms {
-    pub space: Arc<Space>,
-    pub pattern: Arc<Graph>,
-    pub form: Form,
-    pub values: Prescribed,
+    space: Arc<Space>,
+    pattern: Arc<Graph>,
+    values: Prescribed,
+    form: Form,
+    /// The form again, for residuals without a Jacobian: all but its streamline diffusion, and that.
+    residual: VectorForm,
+    streamline: Form,
+    sums: [VectorForm; 2],
+}
+
+impl Terms {
+    pub fn new(space: Arc<Space>, pattern: Arc<Graph>, form: Form, values: Prescribed) -> Self {
+        let residual = VectorForm::residual(&form);
+        let streamline = Form { streamline: form.streamline.clone(), ..Form::default() };
+        Self { space, pattern, values, form, sums: residual.jacobian_sums(), residual, streamline }
+    }
+
+    fn with_state(&self, t: f64, x: &[f64], then: impl FnOnce(Moment)) {
+        assert_eq!(x.len(), self.space.unknowns);
+        self.values.with_values(&self.space.fixed, t, |fixed| {
+            then(Moment { t, state: State { unknowns: x.len(), free: x, fixed }, factor: -1.0 });
+        });
+    }
 }
 
 impl Nonlinear for Terms {
     fn add(&self, t: f64, x: &[f64], residual: &mut [f64], jacobian: Option<&mut [f64]>) {
-        assert_eq!(x.len(), self.space.unknowns);
-        self.values.with_values(&self.space.fixed, t, |fixed| {
-            let state = Some(State { unknowns: x.len(), free: x, fixed });
-            let request = Request { form: &self.form, t, state, jacobian: jacobian.is_some() };
+        self.with_state(t, x, |moment| {
+            let form = if jacobian.is_some() { &self.form } else { &self.streamline };
+            if jacobian.is_none() {
+                self.residual.add(&self.space, moment, residual);
+            }
+            let request =
+                Request { form, t, state: Some(moment.state), jacobian: jacobian.is_some() };
             let matrix = jacobian.map(|values| (values, &*self.pattern));
             self.space.assemble(request, Target { vector: Some((residual, -1.0)), matrix });
         });
+    }
+
+    fn is_pointwise(&self) -> bool {
+        self.residual.is_pointwise() && self.streamline.is_empty()
+    }
+
+    fn add_jacobian_sums(&self, t: f64, x: &[f64], lines: Lines, sums: &mut [f64]) {
+        self.with_state(t, x, |moment| self.sums[lines as usize].add(&self.space, moment, sums));
     }
 
     fn sample(&self, rows: &[usize]) -> Box<dyn NonlinearRows + '_> {
@@ -58,12 +90,7 @@ impl Nonlinear for Terms {
             support: dofs[..unknowns].to_vec(),
             residual: vec![0.0; unknowns],
             jacobian: vec![0.0; pattern.entries.len()],
-            terms: Self {
-                space: Arc::new(space),
-                pattern: Arc::new(pattern),
-                form: self.form.clone(),
-                values: self.values.clone(),
-            },
+            terms: Self { space: Arc::new(space), pattern: Arc::new(pattern), ..self.clone() },
         })
     }
 }

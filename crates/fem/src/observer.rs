@@ -6,12 +6,15 @@ use parapod_problem::{Formula, Point, Variable};
 use parapod_system::{Forms, Observer};
 
 use crate::domain::Domain;
-use crate::forms::{Recipe, Subject};
+use crate::forms::{Edges, Recipe, Subject};
 use crate::geometry::total;
-use crate::moments::moments;
+use crate::moments::{mean, moments};
 use crate::numbering::State;
 use crate::polynomial::{is_quadratic, taylor};
 use crate::space::with_workspace;
+
+/// From so many steps on, a mesh file repays the assembly of its integrals' forms.
+const FORMS_PAY: usize = 1000;
 
 /// An integrand as `sum of factor * moment + rest`.
 struct Integrand {
@@ -35,12 +38,13 @@ pub(crate) struct Quantities {
     subject: Subject,
     integrands: Vec<Integrand>,
     recipe: OnceLock<Option<Recipe>>,
+    edges: OnceLock<Edges>,
 }
 
 impl Quantities {
     pub fn new(names: Vec<String>, subject: Subject) -> Self {
         let integrands = subject.integrands.iter().map(Integrand::new).collect();
-        Self { names, subject, integrands, recipe: OnceLock::new() }
+        Self { names, subject, integrands, recipe: OnceLock::new(), edges: OnceLock::new() }
     }
 
     fn zones(&self) -> &[Domain] {
@@ -55,6 +59,21 @@ impl Quantities {
             self.recipe.get_or_init(|| recipe)
         };
         self.recipe.get().unwrap_or_else(assemble).as_ref()
+    }
+
+    /// The recipe, if it is quicker than the moments of the cells. It must stand for nothing else, since
+    /// an integrand such as the square of an error keeps more digits by quadrature.
+    fn quicker_recipe(&self) -> Option<(&Recipe, &Edges)> {
+        let pays = self.subject.grid.steps >= FORMS_PAY
+            && matches!(self.zones(), [Domain::Listed(_), ..])
+            && !self.integrands.is_empty()
+            && self.integrands.iter().all(|each| each.rest.is_zero());
+        let recipe = pays.then(|| self.recipe())??;
+        let make = || {
+            let edges = Edges::new(&self.subject.pattern, &recipe.forms.matrices);
+            self.edges.get_or_init(|| edges)
+        };
+        Some((recipe, self.edges.get().unwrap_or_else(make)))
     }
 
     fn add_quadratic_parts(&self, t: f64, state: State, integrals: &mut [f64]) {
@@ -108,6 +127,16 @@ impl Observer for Quantities {
     fn observe(&self, t: f64, x: &[f64], values: &mut [f64]) {
         let Subject { space, values: prescribed, probes: points, .. } = &self.subject;
         assert_eq!(x.len(), space.unknowns);
+        if let Some((recipe, edges)) = self.quicker_recipe() {
+            let centre = mean(x);
+            let v: Vec<f64> = x.iter().map(|value| value - centre).collect();
+            return recipe.evaluate(
+                &self.subject,
+                (t, centre),
+                (&edges.values(&v), &recipe.linear_forms(&v)),
+                values,
+            );
+        }
         let (integrals, probes) = values.split_at_mut(self.integrands.len());
         prescribed.with_values(&space.fixed, t, |fixed| {
             let state = State { unknowns: x.len(), free: x, fixed };

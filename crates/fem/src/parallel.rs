@@ -16,6 +16,21 @@ pub(crate) fn map<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> U + Sync +
     }
 }
 
+/// Items that compare as equal must be alike.
+pub(crate) fn sort<T: Ord + Send>(items: &mut [T]) {
+    if has_threads() { items.par_sort_unstable() } else { items.sort_unstable() }
+}
+
+/// `work` of a range for each thread, which together make up `0..len`.
+pub(crate) fn shares<T: Send>(
+    len: usize,
+    work: impl Fn(Range<usize>) -> T + Sync + Send,
+) -> Vec<T> {
+    let count = if has_threads() { rayon::current_num_threads().min(len / 4096 + 1) } else { 1 };
+    let ranges: Vec<_> = (0..count).map(|at| len * at / count..len * (at + 1) / count).collect();
+    map(&ranges, |range| work(range.clone()))
+}
+
 /// Halves `range` into pieces no longer than `most`, and adds up `work` of each. The pieces and the
 /// order of the additions do not depend on the threads, so neither does any bit of the sum.
 pub(crate) fn sum<T: Send>(

@@ -6,14 +6,23 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use crate::domain::{Block, Buffers, Domain, Run, shared_or_own};
+use crate::domain::{Block, Buffers, Domain, shared_or_own};
 use crate::element::{Elements, Request};
 use crate::graph::Graph;
 use crate::local::Matrix;
 use crate::numbering::Fixed;
+use crate::tile::Run;
 
 /// Fewer simplices than this are not worth another thread.
 const SIMPLICES_PER_THREAD: usize = 16_384;
+
+/// The threads that share the rows of so many simplices.
+pub(crate) fn threads_for(simplices: usize) -> usize {
+    match simplices / SIMPLICES_PER_THREAD {
+        0 | 1 => 1,
+        most => most.min(rayon::current_num_threads()),
+    }
+}
 
 /// Calls `work` with this thread's memory for blocks. It must not call into rayon.
 pub(crate) fn with_workspace<T>(work: impl FnOnce(&mut Buffers, &mut Elements) -> T) -> T {
@@ -47,10 +56,7 @@ impl Space {
 
     pub fn assemble(&self, request: Request, target: Target) {
         let used = self.used(request).map(|(_, domain)| domain.len()).sum::<usize>();
-        let threads = match used / SIMPLICES_PER_THREAD {
-            0 | 1 => 1,
-            most => most.min(rayon::current_num_threads()),
-        };
+        let threads = threads_for(used);
         self.assemble_rows(request, 0..self.unknowns, target, threads);
     }
 

@@ -34,11 +34,13 @@ impl LocalGrowth {
     }
 
     fn ranges(&self, matrix: Sparse<'_>) -> [(f64, f64); 2] {
-        let ones = vec![1.0; self.lumped.len()];
-        [matrix.times(&ones), matrix.transposed_times(&ones, ones.len())].map(|sums| {
-            let rates = sums.iter().zip(&self.lumped).map(|(sum, mass)| -sum / mass);
-            rates.fold((f64::MAX, f64::MIN), |(low, high), rate| (low.min(rate), high.max(rate)))
-        })
+        matrix.line_sums().map(|sums| self.range(&sums))
+    }
+
+    /// The least and the largest rate for these sums of rows or columns.
+    pub(crate) fn range(&self, sums: &[f64]) -> (f64, f64) {
+        let rates = sums.iter().zip(&self.lumped).map(|(sum, mass)| -sum / mass);
+        rates.fold((f64::MAX, f64::MIN), |(low, high), rate| (low.min(rate), high.max(rate)))
     }
 
     /// About the largest angular velocity that a matrix gives any mode.

@@ -11,6 +11,9 @@ use crate::scheme::{Clock, Forcing, Formula, Scheme};
 use crate::sparse::Sparse;
 use crate::step::{Accuracy, Counts, Exactness, StepError};
 
+/// About how many linear steps a nonlinear one costs.
+const NONLINEAR_COST: f64 = 4.0;
+
 /// A system made ready for time stepping. Many marches may share it.
 pub struct Integrator {
     system: Arc<System>,
@@ -23,8 +26,14 @@ pub struct Integrator {
 
 impl Integrator {
     /// Prepares steps that mostly span `stride` steps of the clock. With a stride above 1 they are
-    /// implicit Euler steps, whatever the scheme.
-    pub fn new(system: Arc<System>, clock: Clock, scheme: Scheme, stride: usize) -> Self {
+    /// implicit Euler steps, whatever the scheme. No factorisation will take more than `memory` bytes.
+    pub fn new(
+        system: Arc<System>,
+        clock: Clock,
+        scheme: Scheme,
+        stride: usize,
+        memory: u64,
+    ) -> Self {
         let scheme = if stride > 1 { Scheme::ImplicitEuler } else { scheme };
         let implicit = Formula::new(scheme, clock, 0, stride, true).implicit;
         let fast = FastRoute::new(&system, clock, implicit);
@@ -33,7 +42,7 @@ impl Integrator {
             clock,
             scheme,
             fast,
-            robust: RobustRoute::new(implicit),
+            robust: RobustRoute::new(implicit, memory),
             growth: OnceLock::new(),
         }
     }
@@ -41,6 +50,11 @@ impl Integrator {
     /// The system.
     pub fn system(&self) -> &System {
         &self.system
+    }
+
+    /// The most bytes of a factorisation.
+    pub fn memory(&self) -> u64 {
+        self.robust.memory
     }
 
     /// How fast the equation lets errors grow at a point.
@@ -54,14 +68,15 @@ impl Integrator {
         let entries = system.mass.nnz() as f64;
         let for_each_entry = match &self.fast {
             Some(fast) => fast.cost_for_each_entry(),
-            None => RobustRoute::cost_for_each_entry(system, step),
+            None => RobustRoute::costs_for_each_entry(system, step)[0],
         };
-        1e-6 + entries * for_each_entry
+        let nonlinear = if system.nonlinear.is_some() { NONLINEAR_COST } else { 1.0 };
+        1e-6 + entries * for_each_entry * nonlinear
     }
 
     /// The same for a solve with `M + weight K` that has no good guess to start from.
     pub fn solve_cost(&self, weight: f64) -> f64 {
-        self.system.mass.nnz() as f64 * RobustRoute::cost_for_each_entry(&self.system, weight)
+        self.system.mass.nnz() as f64 * RobustRoute::costs_for_each_entry(&self.system, weight)[1]
     }
 
     /// Starts from `state` at step `from`. The state may hold the previous step's vector after its
@@ -139,23 +154,15 @@ impl March<'_> {
         }
     }
 
-    /// The largest rate at which the last step let an error grow at any point; see [`LocalGrowth`].
-    /// `None` on the fast route, whose operators separate and can be judged beforehand.
-    pub fn growth_rate(&self) -> Option<f64> {
-        self.last_matrix()
-            .map(|(matrix, implicit)| self.integrator.growth().of_step(matrix, implicit))
+    /// The time that it has reached.
+    pub(crate) fn time(&self) -> f64 {
+        self.integrator.clock.time(self.step)
     }
 
-    /// The largest angular velocity of an error in the last step, likewise.
-    pub fn turning_rate(&self) -> Option<f64> {
-        self.last_matrix()
-            .map(|(matrix, implicit)| self.integrator.growth().turning_of(matrix) / implicit)
-    }
-
-    fn last_matrix(&self) -> Option<(Sparse<'_>, f64)> {
+    /// The matrix of the last step of a linear system on the robust route, and its operator's weight.
+    pub(crate) fn last_matrix(&self) -> Option<(Sparse<'_>, f64)> {
         let Route::Robust(robust) = &self.route else { return None };
-        let (values, implicit) = robust.matrix();
-        Some((Sparse::on(&self.integrator.system.mass, values), implicit))
+        Some(robust.matrix())
     }
 
     /// The work so far.

@@ -5,6 +5,7 @@
 //! results are the same to the last bit for any number of threads.
 
 mod basis;
+mod chord;
 mod coercivity;
 mod enrich;
 mod fast;
@@ -12,16 +13,20 @@ mod galerkin;
 mod growth;
 mod history;
 mod integrator;
+mod multigrid;
+mod packed;
 mod parallel;
 mod pod;
 mod robust;
 mod scheme;
 mod simd;
 mod sketch;
+mod slices;
 mod snapshots;
 pub mod sparse;
 mod step;
 pub mod vector;
+mod watch;
 
 pub use basis::{Basis, Columns, Entry};
 pub use coercivity::{Budget, Coercivity};
@@ -36,3 +41,4 @@ pub use scheme::{Clock, Scheme};
 pub use sketch::Sketch;
 pub use snapshots::Snapshots;
 pub use step::{Accuracy, Counts, Exactness, StepError};
+pub use watch::GrowthWatch;

@@ -13,7 +13,7 @@ fn has_threads() -> bool {
 
 /// Calls `work(index, piece)` for each piece of `data` of length `len`.
 pub fn for_pieces<T: Send>(data: &mut [T], len: usize, work: impl Fn(usize, &mut [T]) + Sync) {
-    if has_threads() {
+    if data.len() > len && has_threads() {
         data.par_chunks_mut(len).enumerate().for_each(|(index, piece)| work(index, piece));
     } else {
         data.chunks_mut(len).enumerate().for_each(|(index, piece)| work(index, piece));
@@ -61,4 +61,43 @@ pub fn for_states<S: Send, A: Send, B: Send>(
         }
     }
     split(0, states, (first, second), (len, has_threads()), &work);
+}
+
+/// Both results, from two threads if the caller has them.
+pub fn join<A: Send, B: Send>(
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if has_threads() { rayon::join(a, b) } else { (a(), b()) }
+}
+
+/// The sums of `work(first, piece)` over the pieces of `data`, each with the index of its first
+/// entry. The order of the additions depends on the length alone.
+pub fn sum<T: Send, const N: usize>(
+    data: &mut [T],
+    work: impl Fn(usize, &mut [T]) -> [f64; N] + Sync,
+) -> [f64; N] {
+    const MOST: usize = 8192;
+    fn split<T: Send, const N: usize>(
+        first: usize,
+        data: &mut [T],
+        work: &(impl Fn(usize, &mut [T]) -> [f64; N] + Sync),
+    ) -> [f64; N] {
+        if data.len() <= MOST {
+            return work(first, data);
+        }
+        let half = (data.len() / 2).next_multiple_of(64);
+        let (low, high) = data.split_at_mut(half);
+        let (low, high) = join(|| split(first, low, work), || split(first + half, high, work));
+        std::array::from_fn(|at| low[at] + high[at])
+    }
+    split(0, data, &work)
+}
+
+/// [`sum`] of nothing.
+pub fn for_parts<T: Send>(data: &mut [T], work: impl Fn(usize, &mut [T]) + Sync) {
+    sum(data, |first, part| {
+        work(first, part);
+        []
+    });
 }

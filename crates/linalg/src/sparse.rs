@@ -1,6 +1,6 @@
 //! Matrices in compressed rows, as they are assembled.
 
-use parapod_dense::{Pattern, SparseFactors};
+use parapod_dense::{NoFactors, Pattern, SparseFactors};
 use parapod_system::Csr;
 
 use crate::{parallel, vector};
@@ -90,13 +90,35 @@ impl<'a> Sparse<'a> {
         })
     }
 
+    /// The largest share of a row's magnitude by which it differs from its column.
+    pub(crate) fn skew_share(&self) -> f64 {
+        // The pattern is its own transpose, so each row's entries are met in order as mirrors.
+        let mut next = self.pattern.offsets.to_vec();
+        let share = |row: usize| {
+            let (mut skew, mut size) = (0.0, 0.0);
+            for (column, value) in self.row(row) {
+                (skew, size) =
+                    (skew + (value - self.values[next[column]]).abs(), size + value.abs());
+                next[column] += 1;
+            }
+            skew / (2.0 * size)
+        };
+        (0..self.rows()).map(share).fold(0.0, f64::max)
+    }
+
     /// Whether a symmetric matrix with a positive diagonal is positive definite. Conjugate
-    /// gradients usually tell, which spares a large matrix its factorisation.
-    pub fn is_positive_definite(&self) -> bool {
+    /// gradients usually tell, which spares a large matrix its factorisation. `None` if they do not,
+    /// and that would take more than `memory` bytes.
+    pub fn is_positive_definite(&self, memory: u64) -> Option<bool> {
         let right: Vec<f64> =
             (0..self.rows()).map(|i| vector::noise(i) * self.entry(i, i).sqrt()).collect();
-        self.conjugate_gradients(&right, 1e-12).1
-            || SparseFactors::cholesky(self.pattern, self.values).is_some()
+        if self.conjugate_gradients(&right, 1e-12).1 {
+            return Some(true);
+        }
+        match SparseFactors::cholesky(self.pattern, self.values, memory) {
+            Err(NoFactors::TooLarge) => None,
+            factors => Some(factors.is_ok()),
+        }
     }
 
     /// Whether every row sums to zero, up to round-off.
@@ -110,6 +132,12 @@ impl<'a> Sparse<'a> {
     /// The sum of a row, and the sum of its magnitudes.
     pub fn row_sums(&self, row: usize) -> (f64, f64) {
         self.row(row).fold((0.0, 0.0), |sums, (_, a)| (sums.0 + a, sums.1 + a.abs()))
+    }
+
+    /// The sums of the rows and of the columns.
+    pub(crate) fn line_sums(&self) -> [Vec<f64>; 2] {
+        let ones = vec![1.0; self.rows()];
+        [self.times(&ones), self.transposed_times(&ones, ones.len())]
     }
 
     /// The sum of a row, or zero if that is mere round-off.

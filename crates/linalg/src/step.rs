@@ -12,6 +12,9 @@ pub enum StepError {
     /// Newton's method did not converge.
     #[error("Newton's method found no solution of the step")]
     NoConvergence,
+    /// Iterations failed, and a direct solver would not fit.
+    #[error("iterations do not solve the step's matrix, and its factors would not fit in memory")]
+    TooLarge,
 }
 
 /// The error allowed in one step, as a root mean square over the unknowns: the larger of the two.
@@ -30,6 +33,20 @@ impl Accuracy {
     }
 }
 
+/// The error that a linear solve may leave, as a Euclidean norm: the larger of the two.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal {
+    pub absolute: f64,
+    /// Of the solution.
+    pub share: f64,
+}
+
+impl Goal {
+    pub fn for_solution(self, norm: f64) -> f64 {
+        self.absolute.max(self.share * norm)
+    }
+}
+
 /// The work that a march has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
@@ -45,6 +62,14 @@ pub struct Counts {
     pub robust_steps: usize,
     /// Sparse direct factorisations.
     pub factorisations: usize,
+    /// Set-ups of multigrid.
+    pub hierarchies: usize,
+    /// Iterations of conjugate gradients or GMRES.
+    pub iterations: usize,
+    /// Evaluations of a nonlinear term without its Jacobian.
+    pub evaluations: usize,
+    /// Those with it.
+    pub jacobians: usize,
 }
 
 /// How exact the steps of a march were, in root mean squares over the unknowns.

@@ -47,7 +47,8 @@ pub fn scattered(index: usize, count: usize) -> usize {
 /// The mean, and the root mean square of the distance from it. `scratch` is as long as `values`.
 pub fn mean_and_spread(values: &[f64], scratch: &mut [f64]) -> (f64, f64) {
     let count = values.len().max(1) as f64;
-    let mean = values.iter().map(|value| value / count).sum::<f64>();
+    scratch.fill(1.0 / count);
+    let mean = dot(values, scratch);
     scratch.iter_mut().zip(values).for_each(|(out, value)| *out = value - mean);
     (mean, norm(scratch) / count.sqrt())
 }

@@ -38,6 +38,9 @@ pub struct Choices {
     pub coarsest: usize,
     /// The most memory for a sparse factorisation that only serves to prove a bound.
     pub factor_bytes: u64,
+    /// A task of a sequential solve takes subintervals until it has so many steps.
+    #[serde(default)]
+    pub sequential_steps: usize,
     /// If set, the job finishes sequentially once that would be quicker on this many workers.
     pub give_up_on: Option<usize>,
     /// For each boundary, the state that a run in an earlier format left there, as a first guess.
@@ -56,6 +59,8 @@ pub struct Config {
     pub scheme: Scheme,
     /// The most passes.
     pub max_iterations: usize,
+    /// The most bytes of a factorisation in the fine solver.
+    pub solver_memory: u64,
     /// Whether to solve sequentially too, and compare.
     pub verify: bool,
     /// Whether the system has an observer.

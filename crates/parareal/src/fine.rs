@@ -34,6 +34,11 @@ pub trait Fine: Sized {
 pub trait Watch {
     fn wants(&self, step: usize) -> bool;
 
+    /// Whether anything depends on how fast errors grow in these steps.
+    fn minds_growth(&self) -> bool {
+        true
+    }
+
     /// Is shown a copy of the unknowns, which it may change.
     fn see(
         &mut self,
@@ -58,8 +63,8 @@ impl Watch for () {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Breakdown(pub Option<(usize, StepError)>);
 
-const STEP_ERRORS: [StepError; 3] =
-    [StepError::NotFinite, StepError::Singular, StepError::NoConvergence];
+const STEP_ERRORS: [StepError; 4] =
+    [StepError::NotFinite, StepError::Singular, StepError::NoConvergence, StepError::TooLarge];
 
 impl Numbers for Breakdown {
     fn put(&self, out: &mut Vec<f64>) {
@@ -163,6 +168,8 @@ pub struct FineSolve {
     pub series: Option<Write>,
     /// By step, in order.
     pub fields: Vec<(usize, Write)>,
+    /// Whether it is part of a sequential solve, whose start has no error that could grow.
+    pub is_sequential: bool,
 }
 operation!(FineSolve, "fine" -> Propagated);
 
@@ -194,6 +201,10 @@ impl<S: StateSpace> Watch for Outputs<'_, S> {
         self.field_at(step).is_some() || self.has_row(step) || self.other.wants(step)
     }
 
+    fn minds_growth(&self) -> bool {
+        !self.solve.is_sequential
+    }
+
     fn see(
         &mut self,
         step: usize,
@@ -217,7 +228,14 @@ impl<S: StateSpace> Watch for Outputs<'_, S> {
 impl FineSolve {
     /// A solve with no output but its end.
     pub fn plain(span: Span, start: &Read, end: Write) -> Self {
-        Self { span, start: start.clone(), end, series: None, fields: Vec::new() }
+        Self {
+            span,
+            start: start.clone(),
+            end,
+            series: None,
+            fields: Vec::new(),
+            is_sequential: false,
+        }
     }
 
     /// Solves and writes the outputs, with one `other` onlooker.

@@ -26,7 +26,7 @@ mod task;
 pub use config::{Choices, Config, MAX_SNAPSHOTS, split_evenly};
 pub use methods::{
     Dependence, Facts, Footprint, Forecast, METHODS, Machines, Method, SEQUENTIAL, Tasks, Warmup,
-    method,
+    method, on_threads,
 };
 pub use stepper::{Stepper, StepperJob, StepperOptions};
 pub use systems::Model;

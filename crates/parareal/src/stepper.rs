@@ -87,6 +87,7 @@ impl<'a> StepperJob<'a> {
             ..Choices::default()
         };
         let config = Config {
+            solver_memory: 0,
             choices,
             clock: Clock { end, steps },
             // Only the states of a `System` have a scheme's history; nothing here reads this.

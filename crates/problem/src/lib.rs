@@ -30,10 +30,11 @@ mod schema;
 mod system;
 mod table;
 mod time;
+mod wide;
 
 pub use bundle::Bundle;
 pub use error::{Error, Place, escape, quote};
-pub use formula::{Batch, Formula, Point, Scratch, Values, Variable};
+pub use formula::{Batch, Extent, Formula, Interval, Point, Scratch, Values, Variable};
 pub use pde::{
     Boundary, BoxMesh, Condition, Diffusion, Equation, Initial, MAX_CELLS, Mesh, MeshFile, Pde,
     Region, SIDES, Shape, Split, Velocity,
@@ -42,6 +43,7 @@ pub use problem::{Integral, Method, Model, Output, Parareal, Probe, Problem, Sch
 pub use schema::json_schema;
 pub use system::{Matrix, MatrixSystem, Operator, Vector};
 pub use time::{MAX_STEPS, TimeGrid};
+pub use wide::in_wide_registers;
 
 /// `1 row`, `2 rows`.
 fn counted(count: usize, noun: &str) -> String {

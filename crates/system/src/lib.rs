@@ -53,10 +53,26 @@ pub struct Grid {
     pub periodic: [bool; 3],
 }
 
+/// The rows or the columns of a matrix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lines {
+    /// The rows.
+    Rows,
+    /// The columns.
+    Columns,
+}
+
 /// The nonlinear part `N(t, x)` of a system.
 pub trait Nonlinear: Send + Sync {
     /// Adds `N(t, x)` to `residual` and, if given, `dN/dx` to values on the mass matrix's pattern.
     fn add(&self, t: f64, x: &[f64], residual: &mut [f64], jacobian: Option<&mut [f64]>);
+
+    /// Whether `N` takes no derivative in space, so that its Jacobian is a weighted mass matrix.
+    fn is_pointwise(&self) -> bool;
+
+    /// Adds the sums of the rows or the columns of `dN/dx`, at about the cost of `N`. They leave
+    /// out stabilisation, and count the neighbours whose values are prescribed.
+    fn add_jacobian_sums(&self, t: f64, x: &[f64], lines: Lines, sums: &mut [f64]);
 
     /// The given rows of `N` alone, at a cost that does not grow with the mesh.
     fn sample(&self, rows: &[usize]) -> Box<dyn NonlinearRows + '_>;

@@ -6,6 +6,7 @@ mod certified;
 mod methods;
 mod orders;
 mod reference;
+mod routes;
 mod stopping;
 mod support;
 mod trust;

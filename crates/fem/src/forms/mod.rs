@@ -5,6 +5,7 @@
 //! that only `w` is ever squared.
 
 mod assemble;
+mod edges;
 mod profiles;
 mod sums;
 mod terms;
@@ -15,10 +16,12 @@ use parapod_problem::{Formula, Point as Arguments, TimeGrid, Variable};
 use parapod_system::Forms;
 
 use self::assemble::Cells;
+pub(crate) use self::edges::Edges;
 use self::profiles::{Amplitude, Profiles};
 use self::sums::{Needed, Sum};
 use crate::geometry::Point;
 use crate::graph::Graph;
+use crate::lanes::{self, widened};
 use crate::numbering::Prescribed;
 use crate::parallel;
 use crate::space::Space;
@@ -125,6 +128,11 @@ impl Recipe {
         let constants = parallel::map(&needed.constants, |moment| cells.vector(moment)[0]);
         let amplitudes = profiles.amplitudes;
         Some(Self { forms, amplitudes, constants, linear, couplings, integrals, first_probe })
+    }
+
+    /// The product of each vector with `v`.
+    pub fn linear_forms(&self, v: &[f64]) -> Vec<f64> {
+        parallel::map(&self.forms.vectors, |vector| widened!(lanes::dot(vector, v)))
     }
 
     /// Overwrites `values` with the integrals and then the probes, given the values of the forms.

@@ -6,6 +6,7 @@ use super::{Element, Fault, Listing, Owner};
 use crate::geometry::{Corners, Point, bounds, minus, norm, signed_measure};
 use crate::graph::Graph;
 use crate::mesh::{Group, Link, Mesh, twin_maps};
+use crate::parallel;
 
 const UNUSED: u32 = u32::MAX;
 
@@ -25,7 +26,7 @@ impl Listing {
         }
         self.nodes.dedup_by_key(|node| node.tag);
 
-        let mut listed = self.corners(dimension)?;
+        let listed = self.corners(dimension)?;
         let mut point_of = vec![UNUSED; self.nodes.len()];
         listed
             .iter()
@@ -36,19 +37,19 @@ impl Listing {
             *point = points.len() as u32;
             points.push(node.position);
         }
-        renumber(&mut listed, dimension, &point_of);
+        let listed = renumbered(listed, dimension, &point_of);
         let links = self.links(&point_of)?;
         let twins = twin_maps(&points, links);
         flatten(&mut points, dimension)?;
-        for (cell, element) in listed.iter().zip(&self.elements[dimension]) {
-            check_cell(&cell.map(|point| points[point as usize])[..=dimension], element)?;
-        }
-
-        // Format 2 lists a cell once for each of its groups.
-        let mut cells = listed.clone();
-        cells.sort_unstable();
-        cells.dedup();
-        let groups = self.groups(dimension, &cells, &listed, &point_of)?;
+        let checked = parallel::shares(listed.len(), |mut share| {
+            share.try_for_each(|at| {
+                let corners = listed[at].map(|point| points[point as usize]);
+                check_cell(&corners[..=dimension], &self.elements[dimension][at])
+            })
+        });
+        checked.into_iter().collect::<Result<(), Fault>>()?;
+        let (cells, places) = distinct(listed);
+        let groups = self.groups(dimension, &cells, &places, &point_of)?;
         Ok(Mesh::new(dimension, points, cells, groups, twins))
     }
 
@@ -74,7 +75,10 @@ impl Listing {
             }
             Ok(corners)
         };
-        self.elements[dimension].iter().map(resolve).collect()
+        let elements = &self.elements[dimension];
+        let shares =
+            parallel::shares(elements.len(), |share| elements[share].iter().map(resolve).collect());
+        Ok(shares.into_iter().collect::<Result<Vec<Vec<Corners>>, Fault>>()?.concat())
     }
 
     /// The periodic links between points. Nodes that were not saved, or that no cell uses, drop out.
@@ -103,7 +107,7 @@ impl Listing {
         &self,
         top: usize,
         cells: &[Corners],
-        listed: &[Corners],
+        places: &[u32],
         point_of: &[u32],
     ) -> Result<Vec<Group>, Fault> {
         let mut groups: BTreeMap<(usize, i64), Group> = BTreeMap::new();
@@ -122,15 +126,12 @@ impl Listing {
             };
             numbers.iter().for_each(|&number| add(groups.entry((dimension, number)).or_default()));
         };
-        for (cell, element) in listed.iter().zip(&self.elements[top]) {
-            join(top, element, &|group| {
-                group.cells.push(cells.partition_point(|c| c < cell) as u32)
-            });
+        for (&place, element) in places.iter().zip(&self.elements[top]) {
+            join(top, element, &|group| group.cells.push(place));
         }
-        let incidence = Graph::incidence(point_of.len(), cells.iter().map(|cell| &cell[..=top]));
-        for dimension in 0..top {
-            let mut faces = self.corners(dimension)?;
-            renumber(&mut faces, dimension, point_of);
+        for dimension in (0..top).filter(|&dimension| !self.elements[dimension].is_empty()) {
+            let faces = renumbered(self.corners(dimension)?, dimension, point_of);
+            let incidence = around_first_corners(&faces, cells, top, point_of.len());
             for (face, element) in faces.iter().zip(&self.elements[dimension]) {
                 let corners = &face[..=dimension];
                 let holds =
@@ -145,7 +146,7 @@ impl Listing {
             }
         }
         let finish = |((dimension, number), mut group): ((usize, i64), Group)| {
-            group.cells.sort_unstable();
+            parallel::sort(&mut group.cells);
             group.cells.dedup();
             group.faces.sort_unstable();
             group.faces.dedup();
@@ -156,11 +157,42 @@ impl Listing {
 }
 
 /// Replaces places among the nodes by points, in rising order: orientation plays no part.
-fn renumber(simplices: &mut [Corners], dimension: usize, point_of: &[u32]) {
-    for simplex in simplices {
+fn renumbered(simplices: Vec<Corners>, dimension: usize, point_of: &[u32]) -> Vec<Corners> {
+    parallel::map(&simplices, |&(mut simplex)| {
         simplex[..=dimension].iter_mut().for_each(|corner| *corner = point_of[*corner as usize]);
         simplex[..=dimension].sort_unstable();
+        simplex
+    })
+}
+
+/// The cells in order, and the place there of each listed one. Format 2 lists a cell once for each of
+/// its groups.
+fn distinct(listed: Vec<Corners>) -> (Vec<Corners>, Vec<u32>) {
+    let pair = |a: u32, b: u32| u64::from(a) << 32 | u64::from(b);
+    let keyed = listed.iter().zip(0..).map(|(&[a, b, c, d], at)| (pair(a, b), pair(c, d), at));
+    let mut order: Vec<(u64, u64, u32)> = keyed.collect();
+    parallel::sort(&mut order);
+    let (mut cells, mut places) = (Vec::with_capacity(listed.len()), vec![0; listed.len()]);
+    for same in order.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+        same.iter().for_each(|each| places[each.2 as usize] = cells.len() as u32);
+        let (first, last, _) = same[0];
+        cells.push([first >> 32, first, last >> 32, last].map(|corner| corner as u32));
     }
+    (cells, places)
+}
+
+/// The cells around each point that is the first corner of a face.
+fn around_first_corners(faces: &[Corners], cells: &[Corners], top: usize, points: usize) -> Graph {
+    let mut is_first = vec![false; points];
+    faces
+        .iter()
+        .filter(|face| face[0] != UNUSED)
+        .for_each(|face| is_first[face[0] as usize] = true);
+    let pairs = cells
+        .iter()
+        .zip(0..)
+        .flat_map(|(cell, at)| cell[..=top].iter().map(move |&point| (point, at)));
+    Graph::from_pairs(points, pairs.filter(|&(point, _)| is_first[point as usize]))
 }
 
 /// Zeroes the coordinates that a mesh of this dimension lacks, which must not vary.

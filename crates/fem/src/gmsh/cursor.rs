@@ -81,6 +81,24 @@ impl<'a> Cursor<'a> {
         })
     }
 
+    /// [`Self::parse`], with a short cut for words of at most nine digits, which are most of a file.
+    #[inline]
+    fn whole<T: std::str::FromStr + TryFrom<u32>>(&mut self, what: &str) -> Result<T, Fault> {
+        let mut value = 0;
+        for (len, &byte) in self.peek().iter().enumerate() {
+            if byte.is_ascii_whitespace()
+                && let Ok(value) = T::try_from(value)
+            {
+                (self.mark, self.at) = (self.at, self.at + len);
+                return Ok(value);
+            } else if len == 9 || !byte.is_ascii_digit() {
+                break;
+            }
+            value = 10 * value + u32::from(byte - b'0');
+        }
+        self.parse(what)
+    }
+
     /// The next bytes, least significant first.
     pub fn raw<const N: usize>(&mut self, big_endian: bool) -> Result<[u8; N], Fault> {
         let mut bytes = *self.rest().first_chunk::<N>().ok_or_else(|| self.truncated())?;
@@ -95,7 +113,7 @@ impl<'a> Cursor<'a> {
     pub fn integer(&mut self) -> Result<i64, Fault> {
         match self.binary {
             Some(binary) => Ok(i32::from_le_bytes(self.raw(binary.big_endian)?).into()),
-            None => self.parse::<i32>("a whole number").map(i64::from),
+            None => self.whole::<i32>("a whole number").map(i64::from),
         }
     }
 
@@ -106,7 +124,7 @@ impl<'a> Cursor<'a> {
                 Ok(u64::from_le_bytes(self.raw(big_endian)?))
             }
             Some(Binary { big_endian, .. }) => Ok(u32::from_le_bytes(self.raw(big_endian)?).into()),
-            None => self.parse("a whole number that is not negative"),
+            None => self.whole("a whole number that is not negative"),
         }
     }
 

@@ -90,6 +90,24 @@ fn forms_give_what_the_state_gives_on_gmsh_meshes() {
 }
 
 #[test]
+fn a_long_run_on_a_gmsh_mesh_has_the_quantities_of_a_short_one() {
+    let mesh = cube(5).write(Format::TEXT_4);
+    let integrands = ["ux^2 + uy^2 + uz^2", "(u - 300)^2", "2 + t*u + u*ux/2 + ux*uz", "uy"];
+    for boundary in ["", "[boundary.xmin]\nvalue = '300 + y*sin(t)'"] {
+        let [short, long] = [0.1, 1e-4].map(|step| {
+            let text = format!(
+                "{boundary}\n[time]\nend = 1\nstep = {step}\n[output.probes]\np = [0.1, 0.6, 0.95]{}",
+                integrals(&integrands)
+            );
+            let system = try_on_mesh(&mesh, &text).unwrap().assemble(0).unwrap();
+            let x: Vec<f64> = random_state(system.unknowns()).iter().map(|x| x + 300.0).collect();
+            observe(&system, 0.4, &x)
+        });
+        short.iter().zip(long).for_each(|(short, long)| assert_close(&[long], &[*short], 1e-9));
+    }
+}
+
+#[test]
 fn a_large_offset_costs_no_digits() {
     let boundaries = "[boundary.xmin]\nvalue = '1e6 + y*sin(t)'\n[boundary.xmax]\nvalue = '1e6 + t'
         [boundary.ymin]\nvalue = '1e6 + x'\n[output.probes]\np = [0.1, 0.1]";

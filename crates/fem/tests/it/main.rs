@@ -9,4 +9,5 @@ mod public_data;
 mod separation;
 mod support;
 mod validation;
+mod vectors;
 mod writer;

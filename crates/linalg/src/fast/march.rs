@@ -3,9 +3,11 @@
 use parapod_system::System;
 
 use super::coefficients::{Combination, Products};
+use super::lagged::Lagged;
 use super::passes::{self, Group, Residual, Sweep};
 use super::route::FastRoute;
 use super::spectrum::{Ellipse, SKEW_SHARE};
+use crate::chord::Progress;
 use crate::history::History;
 use crate::parallel::{for_pieces, for_states};
 use crate::scheme::{Forcing, Formula};
@@ -16,6 +18,7 @@ use crate::vector;
 /// Sweeps in `f32` can be trusted to reduce the error this far, over the matrix's condition.
 const NARROW_REACH: f64 = 1e-6;
 const MAX_ROUNDS: usize = 12;
+const MAX_NONLINEAR_ROUNDS: usize = 30;
 /// When advection nears a cell in a step, eigenvalues leave the usual ellipse and sweeps fail. It is
 /// then made taller by this factor, until it is taller than Gershgorin's bound.
 const STRETCH: f64 = 1.5;
@@ -34,6 +37,7 @@ pub(crate) struct FastMarch<'a> {
     right: Combination,
     shared: Aligned<f32>,
     weights: Vec<f64>,
+    lagged: Option<Lagged<'a>>,
     /// How much taller than usual the ellipse has become.
     stretch: f64,
     /// The mean of the latest state, and its spread around the mean.
@@ -72,6 +76,7 @@ impl<'a> FastMarch<'a> {
             right: combination(),
             shared: Aligned::new(shared, 0),
             weights: vec![0.0; route.parts - 1],
+            lagged: system.nonlinear.as_deref().map(|term| Lagged::new(term, layout.unknowns)),
             stretch: 1.0,
             mean,
             spread,
@@ -129,7 +134,7 @@ impl<'a> FastMarch<'a> {
             Self::set(route, &self.weights, -formula.explicit, &mut self.right);
         }
         self.system.operator.part_weights(formula.new, &mut self.weights);
-        let mut refresh = Self::set(route, &self.weights, formula.implicit, &mut self.left);
+        let refresh = Self::set(route, &self.weights, formula.implicit, &mut self.left);
         if refresh {
             simd::narrow(&self.left.shared, route.unit, &mut self.shared);
         }
@@ -152,45 +157,67 @@ impl<'a> FastMarch<'a> {
         }
         self.count(counts, 8 * (order + 1), 0);
 
+        if let Some(lagged) = &mut self.lagged {
+            lagged.begin_step(formula, &route.layout, self.history.state(0), counts);
+        }
+        let Some(error) = self.solve((formula, forcing), (ellipse, refresh), accuracy, counts)
+        else {
+            return false;
+        };
+        self.history.push(&mut self.guess);
+        counts.fast_steps += 1;
+        self.exactness.note(accuracy, error, (self.mean, self.spread));
+        true
+    }
+
+    /// Turns the guess into the solution, and gives its error.
+    fn solve(
+        &mut self,
+        (formula, forcing): (&Formula, &Forcing<'_>),
+        (mut ellipse, mut refresh): (Ellipse, bool),
+        accuracy: Accuracy,
+        counts: &mut Counts,
+    ) -> Option<f64> {
         let mut previous = f64::INFINITY;
-        for _ in 0..MAX_ROUNDS {
-            let Some((size, scale)) =
-                self.take_residual(formula, forcing, ellipse, refresh, counts)
-            else {
-                return false;
-            };
-            refresh = false;
-            // The error is at most the residual over the smallest eigenvalue.
-            let allowed = accuracy.allowed(self.mean, self.spread) * ellipse.low;
-            let reach = size * NARROW_REACH / ellipse.low;
-            let mut left = 0.0;
-            if size > 0.0 {
-                let Some(swept) =
-                    self.sweep(ellipse, size * scale, allowed.max(reach) * scale, counts)
-                else {
-                    if self.stretch * SKEW_SHARE >= 1.0 {
-                        return false;
-                    }
-                    self.stretch *= STRETCH;
-                    ellipse.height *= STRETCH;
-                    continue;
-                };
-                left = (swept / scale).max(reach);
-                self.correct(1.0 / scale, size, counts);
+        for _ in 0..if self.lagged.is_some() { MAX_NONLINEAR_ROUNDS } else { MAX_ROUNDS } {
+            if let Some(lagged) = &mut self.lagged {
+                lagged.evaluate(formula.new, &self.route.layout, &self.guess, counts);
             }
-            let at_round_off = size > previous / 2.0;
-            if reach <= allowed || at_round_off {
-                if at_round_off && size > 1e-12 * self.mean.hypot(self.spread) {
-                    return false;
+            let (size, scale) = self.take_residual(formula, forcing, ellipse, refresh, counts)?;
+            refresh = false;
+            if size == 0.0 {
+                return Some(0.0);
+            }
+            // The error is at most the residual over the smallest eigenvalue.
+            let allowed = accuracy.allowed(self.mean, self.spread);
+            let (enough, reach) = (allowed * ellipse.low, size * NARROW_REACH / ellipse.low);
+            let target = match &self.lagged {
+                Some(lagged) => (enough / 2.0).max(lagged.contraction.inner_share() * size),
+                None => enough,
+            };
+            let Some(swept) = self.sweep(ellipse, size * scale, target.max(reach) * scale, counts)
+            else {
+                (self.stretch * SKEW_SHARE < 1.0).then_some(())?;
+                self.stretch *= STRETCH;
+                ellipse.height *= STRETCH;
+                continue;
+            };
+            let error = (swept / scale).max(reach) / ellipse.low;
+            let change = self.correct(1.0 / scale, size, counts);
+            if let Some(lagged) = &mut self.lagged {
+                match lagged.contraction.judge(change, error, allowed) {
+                    Progress::Converged(error) => return Some(error),
+                    Progress::Unfinished => continue,
+                    Progress::Failed => return None,
                 }
-                self.history.push(&mut self.guess);
-                counts.fast_steps += 1;
-                self.exactness.note(accuracy, left / ellipse.low, (self.mean, self.spread));
-                return true;
+            } else if size > previous / 2.0 {
+                return (size <= 1e-12 * self.mean.hypot(self.spread)).then_some(error);
+            } else if reach <= enough {
+                return Some(error);
             }
             previous = size;
         }
-        false
+        None
     }
 
     /// Returns the size of the guess's residual, and the factor that its copy in `f32` carries.
@@ -214,6 +241,7 @@ impl<'a> FastMarch<'a> {
             let step = Residual {
                 products,
                 forcing,
+                lagged: self.lagged.as_ref().map(Lagged::terms),
                 refresh,
                 scale,
                 first: (1.0 / ellipse.centre()) as f32,
@@ -278,25 +306,29 @@ impl<'a> FastMarch<'a> {
         Some(expected)
     }
 
-    /// Adds the sweeps' result to the guess, whose residual had the given `size`.
-    fn correct(&mut self, factor: f64, size: f64, counts: &mut Counts) {
+    /// Adds the sweeps' result to the guess, whose residual had the given `size`. For a nonlinear system
+    /// it gives the size of that change.
+    fn correct(&mut self, factor: f64, size: f64, counts: &mut Counts) -> f64 {
         let (route, piece, correction) = (self.route, self.piece(), &self.iterates[0]);
         let (centre, unit) = (self.mean, self.spread.max(size).max(1e-290));
         let outputs = (&mut *self.guess, &mut [(); 0][..]);
         // The state's size only sets a tolerance, so it may be a few smooth steps old.
         let measure = counts.fast_steps.is_multiple_of(4) || size > 1e-4 * self.spread;
+        let is_nonlinear = self.lagged.is_some();
         for_states(&mut self.groups, outputs, piece, |index, group, state, _| {
-            passes::correct(state, factor, &correction[index * piece..]);
-            if measure {
-                group.sums = route.moments(index, state, centre, 1.0 / unit);
-            }
+            let correction = &correction[index * piece..][..state.len()];
+            passes::correct(state, factor, correction);
+            let [sum, squares] =
+                if measure { route.moments(index, state, centre, 1.0 / unit) } else { [0.0; 2] };
+            group.sums =
+                [sum, squares, if is_nonlinear { passes::squares(correction) } else { 0.0 }];
         });
         self.count(counts, 20, 0);
-        if !measure {
-            return;
+        if measure {
+            let shift = self.mean_of(0);
+            self.mean = centre + unit * shift;
+            self.spread = unit * (self.mean_of(1) - shift * shift).max(0.0).sqrt();
         }
-        let shift = self.mean_of(0);
-        self.mean = centre + unit * shift;
-        self.spread = unit * (self.mean_of(1) - shift * shift).max(0.0).sqrt();
+        factor * self.mean_of(2).sqrt()
     }
 }

@@ -19,13 +19,15 @@ pub struct Group {
     residual: Aligned<f64>,
     product: Aligned<f32>,
     /// What the last pass added up.
-    pub sums: [f64; 2],
+    pub sums: [f64; 3],
 }
 
 /// The residual of a step.
 pub struct Residual<'a> {
     pub(super) products: Products<'a>,
     pub forcing: &'a Forcing<'a>,
+    /// What a nonlinear term adds to that.
+    pub lagged: Option<[(f64, &'a [f64]); 2]>,
     /// Whether the step matrix is new, so that the sweeps need a fresh copy.
     pub refresh: bool,
     /// What the residual is multiplied by, and what the first iterate is beyond that.
@@ -65,7 +67,7 @@ impl FastRoute {
             }),
             residual: Aligned::new(width, 0),
             product: Aligned::new(width, 0),
-            sums: [0.0; 2],
+            sums: [0.0; 3],
         }
     }
 
@@ -81,6 +83,9 @@ impl FastRoute {
     ) {
         let (unknowns, out) = (self.layout.unknowns_of(line), &mut *group.residual);
         simd::combine(simd, step.forcing.terms(), unknowns.start, &mut out[..unknowns.len()]);
+        for (weight, values) in step.lagged.iter().flatten() {
+            simd::add_scaled(simd, out, *weight, values.get(unknowns.clone()).unwrap_or(&[]));
+        }
         for (_, values) in step.forcing.terms() {
             simd::prefetch(values, unknowns.end, unknowns.len());
         }
@@ -137,7 +142,7 @@ impl FastRoute {
                 layout.wrap(iterate);
             }
             group.sums =
-                [f64::from(simd.reduce_sum_f32s(squares)), simd.reduce_sum_f64s(magnitudes)];
+                [f64::from(simd.reduce_sum_f32s(squares)), simd.reduce_sum_f64s(magnitudes), 0.0];
         });
     }
 
@@ -224,4 +229,15 @@ pub fn correct(state: &mut [f64], factor: f64, correction: &[f32]) {
             *state += factor * f64::from(correction);
         }
     });
+}
+
+/// The sum of the squares.
+pub fn squares(values: &[f32]) -> f64 {
+    vectorised!(|simd| {
+        let mut sum = simd.splat_f32s(0.0);
+        for &value in singles(simd, values) {
+            sum = simd.mul_add_e_f32s(value, value, sum);
+        }
+        f64::from(simd.reduce_sum_f32s(sum))
+    })
 }

@@ -28,10 +28,7 @@ impl FastRoute {
     /// `None` if the route does not apply or would be slow for steps `M + implicit K`.
     pub fn new(system: &System, clock: Clock, implicit: f64) -> Option<Self> {
         let unknowns = system.unknowns();
-        if system.nonlinear.is_some()
-            || system.operator.remainder.is_some()
-            || !(64..1 << 29).contains(&unknowns)
-        {
+        if system.operator.remainder.is_some() || !(64..1 << 29).contains(&unknowns) {
             return None;
         }
         let matrices: Vec<Sparse<'_>> = std::iter::once(system.mass.values())

@@ -68,7 +68,7 @@ impl Shape {
     ) {
         match self {
             Self::Stencil(stencil) => stencil.apply(simd, line, (shifts, rows), x, out),
-            Self::Sliced(sliced) => sliced.apply(simd, line, rows, x, out),
+            Self::Sliced(sliced) => sliced.slices.apply(simd, line, rows, x, out),
         }
     }
 

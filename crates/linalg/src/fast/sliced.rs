@@ -1,28 +1,19 @@
-//! Matrices of any pattern, in slices of eight rows whose entries are interleaved.
+//! The matrices of a step on a pattern of any shape.
 
 use std::ops::Range;
 
 use super::coefficients::{Narrow, Products};
 use super::layout::Layout;
-use crate::simd::{self, Aligned, Real, Simd, lanes, register, store};
+use crate::simd::{self, Aligned, Simd, register};
+use crate::slices::{LANES, LINE, Slices, add_product};
 use crate::sparse::Sparse;
 
-const LANES: usize = 8;
-/// The rows of a line. Within it they are sorted by length, so that slices need little padding.
-const LINE: usize = 128;
-const SLICES: usize = LINE / LANES;
 /// How far ahead of their use the values are fetched.
 const AHEAD: usize = 256;
 
 pub struct Sliced {
-    /// Every entry is below `unknowns`.
-    columns: Vec<[u32; LANES]>,
-    unknowns: usize,
-    /// Where each slice starts in `columns`.
-    starts: Vec<usize>,
-    /// For each slice, its rows' places in their line.
-    places: Vec<[u8; LANES]>,
-    /// For each entry of `columns`, the values of each matrix: one stream for a residual to read.
+    pub slices: Slices,
+    /// For each slot, the values of each matrix: one stream for a residual to read.
     values: Aligned<f64>,
 }
 
@@ -30,59 +21,23 @@ impl Sliced {
     /// `None` if a few long rows would make the padding larger than the matrix.
     pub(super) fn build(matrices: &[Sparse<'_>]) -> Option<(Layout, Self)> {
         let (unknowns, pattern) = (matrices[0].rows(), matrices[0].pattern);
-        let layout = Layout::new(unknowns, LINE, 0, false);
-        let entries = |row: usize| match row < unknowns {
-            true => pattern.offsets[row]..pattern.offsets[row + 1],
-            false => 0..0,
-        };
-        let (mut starts, mut places) = (vec![0], Vec::new());
-        for line in 0..layout.lines() {
-            let length = |place: u8| entries(line * LINE + usize::from(place)).len();
-            let mut order: [u8; LINE] = std::array::from_fn(|place| place as u8);
-            order.sort_by_key(|&place| length(place));
-            for slice in order.as_chunks::<LANES>().0 {
-                starts.push(starts[places.len()] + length(slice[LANES - 1]));
-                places.push(*slice);
-            }
-        }
-        let total = starts[places.len()];
-        if total * LANES > 3 * pattern.columns.len() {
+        let slices = Slices::new(pattern.offsets, unknowns, |entry| pattern.columns[entry]);
+        if slices.slots() * LANES > 3 * pattern.columns.len() {
             return None;
         }
-        let mut columns = vec![[0; LANES]; total];
-        let mut values = Aligned::new(total * matrices.len() * LANES, 0);
-        for (slice, rows) in places.iter().enumerate() {
-            for (lane, &place) in rows.iter().enumerate() {
-                let row = slice / SLICES * LINE + usize::from(place);
-                for (entry, at) in entries(row).zip(starts[slice]..) {
-                    assert!(pattern.columns[entry] < unknowns);
-                    columns[at][lane] = pattern.columns[entry] as u32;
-                    for (part, matrix) in matrices.iter().enumerate() {
-                        values[(at * matrices.len() + part) * LANES + lane] = matrix.values[entry];
-                    }
-                }
+        let mut values = Aligned::new(slices.slots() * matrices.len() * LANES, 0);
+        slices.for_entries(pattern.offsets, |_, entry, slot, lane| {
+            for (part, matrix) in matrices.iter().enumerate() {
+                values[(slot * matrices.len() + part) * LANES + lane] = matrix.values[entry];
             }
-        }
-        Some((layout, Self { columns, unknowns, starts, places, values }))
+        });
+        Some((Layout::new(unknowns, LINE, 0, false), Self { slices, values }))
     }
 
     #[inline(always)]
     pub fn owned(&self, lines: Range<usize>) -> Range<usize> {
-        self.starts[lines.start * SLICES] * LANES..self.starts[lines.end * SLICES] * LANES
-    }
-
-    /// The entries of `x` in these columns.
-    #[inline(always)]
-    #[allow(unsafe_code)]
-    fn gather<T: Real>(&self, columns: &[u32; LANES], x: &[T]) -> [T; LANES] {
-        assert!(x.len() >= self.unknowns);
-        let mut gathered = [T::default(); LANES];
-        for (value, &column) in gathered.iter_mut().zip(columns) {
-            // SAFETY: callers pass entries of `self.columns`, which `build` checked to be below
-            // `unknowns`. A check for each entry would cost as much as the product.
-            *value = unsafe { *x.get_unchecked(column as usize) };
-        }
-        gathered
+        let slots = self.slices.slots_of(lines);
+        slots.start * LANES..slots.end * LANES
     }
 
     #[inline(always)]
@@ -131,13 +86,11 @@ impl Sliced {
         let left = &products.left.weights[..parts];
         let right = products.right.map(|right| &right.weights[..parts]);
         let (values, out) = (self.values.as_chunks::<LANES>().0, &mut out[..LINE]);
-        let origin = self.starts[line * SLICES];
-        for slice in line * SLICES..(line + 1) * SLICES {
-            let (start, end) = (self.starts[slice], self.starts[slice + 1]);
-            let mut sums = [[0.0; LANES]; 2];
-            let entries =
-                self.columns[start..end].iter().zip(values[start * parts..].chunks_exact(parts));
-            for ((columns, values), at) in entries.zip(start - origin..) {
+        let origin = self.slices.slots_of(line..line + 1).start;
+        for slice in self.slices.of_line(line) {
+            let (mut sums, start) = ([[0.0; LANES]; 2], slice.slots.start);
+            let entries = values[start * parts..].chunks_exact(parts).take(slice.len());
+            for (at, values) in entries.enumerate() {
                 simd::prefetch(values.as_flattened(), AHEAD, parts * LANES);
                 let right = match right {
                     Some(right) => sum(simd, values, right),
@@ -145,43 +98,20 @@ impl Sliced {
                 };
                 let left = sum(simd, values, left);
                 if let Some(narrow) = &mut narrow {
-                    simd::narrow(&left, narrow.unit, &mut narrow.rows[at * LANES..][..LANES]);
+                    simd::narrow(
+                        &left,
+                        narrow.unit,
+                        &mut narrow.rows[(start - origin + at) * LANES..][..LANES],
+                    );
                 }
                 let (past, guess) =
-                    (self.gather(columns, products.past), self.gather(columns, products.guess));
+                    (slice.gather(at, products.past), slice.gather(at, products.guess));
                 add_product(simd, &right, &past, &mut sums[0]);
                 add_product(simd, &left, &guess, &mut sums[1]);
             }
-            for (lane, &place) in self.places[slice].iter().enumerate() {
+            for (lane, &place) in slice.places.iter().enumerate() {
                 out[usize::from(place) % LINE] += sums[0][lane] - sums[1][lane];
             }
         }
-    }
-
-    #[inline(always)]
-    pub fn apply<S: Simd>(&self, simd: S, line: usize, rows: &[f32], x: &[f32], out: &mut [f32]) {
-        let (values, origin) = (rows.as_chunks::<LANES>().0, self.starts[line * SLICES]);
-        let out = &mut out[..LINE];
-        for slice in line * SLICES..(line + 1) * SLICES {
-            let (start, end) = (self.starts[slice], self.starts[slice + 1]);
-            let mut sums = [0.0; LANES];
-            for (columns, values) in self.columns[start..end].iter().zip(&values[start - origin..])
-            {
-                add_product(simd, values, &self.gather(columns, x), &mut sums);
-            }
-            for (&place, sum) in self.places[slice].iter().zip(sums) {
-                out[usize::from(place) % LINE] = sum;
-            }
-        }
-    }
-}
-
-/// `sums += a * b`, lane by lane.
-#[inline(always)]
-fn add_product<T: Real, S: Simd>(simd: S, a: &[T; LANES], b: &[T; LANES], sums: &mut [T; LANES]) {
-    for at in 0..LANES / lanes::<T, S>() {
-        let sum =
-            T::madd(simd, register(simd, a, at), register(simd, b, at), register(simd, sums, at));
-        store::<T, S, 1>(simd, [sum], &mut sums[at * lanes::<T, S>()..]);
     }
 }

@@ -1,6 +1,7 @@
 //! Restarted GMRES, preconditioned from the left so that it measures something like the error.
 
 use crate::sparse::Sparse;
+use crate::step::Goal;
 use crate::vector::{add_scaled, dot, norm};
 
 const RESTART: usize = 30;
@@ -15,18 +16,18 @@ pub struct Gmres {
 
 impl Gmres {
     /// Overwrites `x`. Returns the iterations and the norm of the preconditioned residual, or
-    /// `None` if `limit` iterations do not bring that to `target`.
+    /// `None` if `limit` iterations do not bring that to the goal.
     pub fn solve(
         &mut self,
         matrix: Sparse<'_>,
         precondition: &mut dyn FnMut(&mut [f64]),
         right: &[f64],
         x: &mut [f64],
-        mut target: f64,
+        goal: Goal,
         limit: usize,
     ) -> Option<(usize, f64)> {
         x.fill(0.0);
-        let mut iterations = 0;
+        let (mut iterations, mut target) = (0, 0.0f64);
         if self.vectors.is_empty() {
             self.vectors.push(x.to_vec());
         }
@@ -40,7 +41,7 @@ impl Gmres {
             }
             precondition(start);
             let size = norm(start);
-            target = target.max(REACH * size);
+            target = target.max(goal.for_solution(size)).max(REACH * size);
             if size <= target {
                 return size.is_finite().then_some((iterations, size));
             }

@@ -1,9 +1,14 @@
-//! The robust route: stiff, nonlinear or reassembled steps, by Newton's method around GMRES or a
-//! sparse factorisation that is kept for as long as it serves.
+//! The robust route: stiff, nonlinear or reassembled steps, by Krylov methods around a preconditioner
+//! or a sparse factorisation that is kept for as long as it serves.
 
+mod cg;
+mod equation;
 mod gmres;
 mod ilu;
 mod march;
+mod newton;
+mod policy;
+mod projection;
 mod shifted;
 mod solver;
 

@@ -4,24 +4,27 @@ use std::sync::Arc;
 
 use parapod_system::System;
 
+use super::policy::Life;
 use super::solver::{RobustRoute, Solver};
 use crate::parallel;
 use crate::sparse::Sparse;
-use crate::step::Counts;
+use crate::step::{Counts, Goal};
 
-/// The matrix `M + weight K`, with its complete factors once it has needed them.
+const GOAL: Goal = Goal { absolute: 0.0, share: 1e-9 };
+
+/// The matrix `M + weight K`, with its preconditioner once it has needed one.
 pub struct Shifted {
     weight: f64,
     route: RobustRoute,
 }
 
 impl Shifted {
-    /// Computes nothing yet.
-    pub fn new(weight: f64) -> Self {
-        Self { weight, route: RobustRoute::new(weight) }
+    /// Computes nothing yet. No factorisation will take more than `memory` bytes.
+    pub fn new(weight: f64, memory: u64) -> Self {
+        Self { weight, route: RobustRoute::new(weight, memory) }
     }
 
-    /// Each solver's solutions, to about ten digits, for those of `rights` that have one.
+    /// Each solver's solutions, to about nine digits, for those of `rights` that have one.
     pub fn solve_all(solvers: &[Arc<Self>], system: &System, rights: &[Vec<f64>]) -> Vec<Vec<f64>> {
         parallel::map(solvers.len(), |at| solvers[at].solve(system, rights)).concat()
     }
@@ -30,11 +33,11 @@ impl Shifted {
         let mut values = system.operator.at(0.0, system.mass.nnz());
         let entries = values.iter_mut().zip(system.mass.values());
         entries.for_each(|(entry, mass)| *entry = mass + self.weight * *entry);
-        let mut solver = Solver::new(&self.route, system);
-        solver.matrix_changed(Some(self.weight));
+        let mut solver = Solver::new(&self.route, system, false);
+        solver.matrix_changed(Life::Constant(self.weight));
         let solve = |right: &Vec<f64>| {
             let (matrix, mut x) = (Sparse::on(&system.mass, &values), vec![0.0; right.len()]);
-            solver.solve(matrix, right, &mut x, 0.0, &mut Counts::default()).ok().map(|_| x)
+            solver.solve(matrix, right, &mut x, GOAL, &mut Counts::default()).ok().map(|_| x)
         };
         rights.iter().filter_map(solve).collect()
     }

@@ -1,162 +1,260 @@
-//! The choice and reuse of factorisations.
+//! Linear solves, by the way that the policy chooses.
 
 use std::mem::MaybeUninit;
 use std::sync::{Arc, OnceLock};
 
-use parapod_dense::SparseFactors;
+use parapod_dense::{NoFactors, SparseFactors};
 use parapod_system::System;
 
+use super::cg::{Cg, Operators};
 use super::gmres::Gmres;
 use super::ilu::Ilu;
+use super::policy::{Life, Likeness, Renewal, Traits, Way};
+use super::projection::Projection;
+use crate::multigrid::Multigrid;
 use crate::sparse::Sparse;
-use crate::step::{Counts, StepError};
+use crate::step::{Counts, Goal, StepError};
 use crate::vector;
 
 /// A preconditioned residual can understate the error by the preconditioned matrix's condition.
 const MARGIN: f64 = 0.05;
 
-/// What all marches of one system share: the factors of its usual step, if that never changes.
+/// What all marches of one system share: whatever is set up for its usual step, if that never changes.
 pub(crate) struct RobustRoute {
     implicit: f64,
-    factors: OnceLock<Option<Arc<SparseFactors>>>,
+    /// The most bytes of a complete factorisation.
+    pub memory: u64,
+    traits: OnceLock<Traits>,
+    multigrid: OnceLock<Arc<Multigrid>>,
+    factors: OnceLock<Result<Arc<SparseFactors>, NoFactors>>,
 }
 
 impl RobustRoute {
-    pub fn new(implicit: f64) -> Self {
-        Self { implicit, factors: OnceLock::new() }
+    pub fn new(implicit: f64, memory: u64) -> Self {
+        let (traits, multigrid, factors) = Default::default();
+        Self { implicit, memory, traits, multigrid, factors }
     }
 
-    /// Rough seconds that a step takes for each entry of the matrix.
-    pub fn cost_for_each_entry(system: &System, step: f64) -> f64 {
-        let values = system.operator.at(step, system.mass.nnz());
-        let stiffness = Sparse::on(&system.mass, &values).stiffness(Sparse::from(&system.mass));
-        let iterations = match system.unknowns() {
-            ..=3000 => 1.0,
-            _ => (step * stiffness).sqrt().clamp(2.0, 40.0),
+    /// Rough seconds for each entry of `M + weight K`: of a step, and of a solve from no good start.
+    pub fn costs_for_each_entry(system: &System, weight: f64) -> [f64; 2] {
+        let mut values = system.operator.at(weight, system.mass.nnz());
+        values.iter_mut().zip(system.mass.values()).for_each(|(k, m)| *k = m + weight * *k);
+        let is_constant = system.nonlinear.is_none() && system.operator.is_steady();
+        let life = if is_constant { Life::Constant(weight) } else { Life::Brief };
+        let traits =
+            Traits::of(Sparse::on(&system.mass, &values), Sparse::from(&system.mass), life);
+        let iterations = match traits.ways()[0] {
+            _ if traits.unknowns <= 3000 => [1.0; 2],
+            Way::Multigrid if is_constant && traits.is_symmetric() => [5.0, 25.0],
+            Way::Multigrid => [15.0, 25.0],
+            _ => [traits.stiffness.sqrt().clamp(2.0, 40.0); 2],
         };
-        (4.0 + 3.0 * iterations) * 1e-9
+        iterations.map(|iterations| (4.0 + 3.0 * iterations) * 1e-9)
     }
 }
 
-enum Factors {
+enum Preconditioner {
+    Multigrid(Arc<Multigrid>, Box<Cg>, Likeness),
     Incomplete(Ilu),
     Complete(Arc<SparseFactors>),
+}
+
+impl Preconditioner {
+    fn way(&self) -> Way {
+        match self {
+            Self::Multigrid(..) => Way::Multigrid,
+            Self::Incomplete(_) => Way::Incomplete,
+            Self::Complete(_) => Way::Complete,
+        }
+    }
 }
 
 pub struct Solver<'a> {
     route: &'a RobustRoute,
     system: &'a System,
-    factors: Option<Factors>,
-    /// Whether the factors are those of the current matrix.
+    preconditioner: Option<Preconditioner>,
+    /// Of the matrix that it was made for, and whether that is the current one.
+    traits: Traits,
     fresh: bool,
-    /// The weight of `K` in a matrix that will not change.
-    constant: Option<f64>,
-    /// The largest ratio of a row's magnitude to its mass.
-    stiffness: f64,
-    /// The iterations that fresh factors took, and those that stale ones have wasted since.
-    best: usize,
-    wasted: usize,
+    life: Life,
+    /// For each way, whether it has failed on a matrix that it was set up for.
+    failed: [bool; 3],
+    renewal: Renewal,
+    /// Whether one solve resembles those before it.
+    learns: bool,
+    projection: Option<Box<Projection>>,
     gmres: Gmres,
     scratch: Vec<MaybeUninit<u8>>,
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(route: &'a RobustRoute, system: &'a System) -> Self {
+    pub fn new(route: &'a RobustRoute, system: &'a System, learns: bool) -> Self {
         Self {
             route,
             system,
-            factors: None,
+            preconditioner: None,
+            traits: Traits::default(),
             fresh: false,
-            constant: None,
-            stiffness: 1.0,
-            best: 0,
-            wasted: 0,
+            life: Life::Brief,
+            failed: [false; 3],
+            renewal: Renewal::default(),
+            learns,
+            projection: None,
             gmres: Gmres::default(),
             scratch: Vec::new(),
         }
     }
 
-    pub fn matrix_changed(&mut self, constant: Option<f64>) {
-        (self.fresh, self.constant) = (false, constant);
+    pub fn matrix_changed(&mut self, life: Life) {
+        (self.fresh, self.life, self.projection) = (false, life, None);
     }
 
-    /// Fill is modest in one and two dimensions, where rows are short, and in small systems.
-    fn complete_factors_pay(&self) -> bool {
-        let (unknowns, entries) = (self.system.unknowns(), self.system.mass.nnz());
-        let planar = entries <= 10 * unknowns;
-        match self.constant {
-            Some(_) => unknowns <= 3000 || self.stiffness > 100.0 && (planar || unknowns <= 40_000),
-            None => self.stiffness > 1000.0 && (planar || unknowns <= 5000),
+    /// `make()`, which is made only once for the usual step of all marches.
+    fn shared<T: Clone>(&self, cell: &OnceLock<T>, make: impl FnOnce() -> T) -> T {
+        if self.life == Life::Constant(self.route.implicit) {
+            cell.get_or_init(make).clone()
+        } else {
+            make()
         }
     }
 
-    fn factorise(&mut self, matrix: Sparse<'_>, complete: bool, counts: &mut Counts) -> Option<()> {
-        (self.fresh, self.wasted) = (true, 0);
-        self.stiffness = matrix.stiffness(Sparse::from(&self.system.mass));
-        if !complete && !self.complete_factors_pay() {
-            let mut ilu = match self.factors.take() {
-                Some(Factors::Incomplete(ilu)) => ilu,
-                _ => Ilu::new(matrix),
+    /// Sets up the first way that has not failed.
+    fn set_up(&mut self, matrix: Sparse<'_>, counts: &mut Counts) -> Result<(), StepError> {
+        let (route, mass) = (self.route, Sparse::from(&self.system.mass));
+        self.traits = self.shared(&route.traits, || Traits::of(matrix, mass, self.life));
+        (self.fresh, self.renewal) = (true, Renewal::default());
+        let (mut error, mut old) = (StepError::Singular, self.preconditioner.take());
+        let (traits, failed) = (self.traits, self.failed);
+        for &way in traits.ways().iter().filter(|&&way| !failed[way as usize]) {
+            self.preconditioner = match (way, old.take().filter(|old| old.way() == Way::Incomplete))
+            {
+                (Way::Multigrid, _) => {
+                    let multigrid = self.shared(&route.multigrid, || {
+                        counts.hierarchies += 1;
+                        Arc::new(Multigrid::new(matrix))
+                    });
+                    let likeness = if self.traits.is_constant() {
+                        Likeness::default()
+                    } else {
+                        Likeness::of(matrix)
+                    };
+                    let mut cg = Box::new(Cg::new(&multigrid, matrix.rows()));
+                    let operators =
+                        Operators { multigrid: &multigrid, changed: None, reach: traits.reach() };
+                    let serves = !traits.needs_trial()
+                        || cg.passes_trial(&operators, matrix.rows(), traits.patience(way));
+                    self.failed[way as usize] = !serves;
+                    serves.then_some(Preconditioner::Multigrid(multigrid, cg, likeness))
+                }
+                (Way::Incomplete, old) => {
+                    let mut ilu = match old {
+                        Some(Preconditioner::Incomplete(ilu)) => ilu,
+                        _ => Ilu::new(matrix),
+                    };
+                    ilu.factorise(matrix).then_some(Preconditioner::Incomplete(ilu))
+                }
+                (Way::Complete, _) => {
+                    let factors = self.shared(&route.factors, || {
+                        let symmetric = matrix.is_symmetric();
+                        let factors = SparseFactors::new(
+                            matrix.pattern,
+                            matrix.values,
+                            symmetric,
+                            route.memory,
+                        );
+                        counts.factorisations += usize::from(factors.is_ok());
+                        factors.map(Arc::new)
+                    });
+                    if matches!(factors, Err(NoFactors::TooLarge)) {
+                        error = StepError::TooLarge;
+                    }
+                    factors.ok().map(Preconditioner::Complete)
+                }
             };
-            if ilu.factorise(matrix) {
-                self.factors = Some(Factors::Incomplete(ilu));
-                return Some(());
+            if self.preconditioner.is_some() {
+                return Ok(());
             }
         }
-        let mut compute = || {
-            counts.factorisations += 1;
-            SparseFactors::new(matrix.pattern, matrix.values, matrix.is_symmetric()).map(Arc::new)
-        };
-        let factors = match self.constant == Some(self.route.implicit) {
-            true => self.route.factors.get_or_init(compute).clone(),
-            false => compute(),
-        };
-        self.factors = Some(Factors::Complete(factors?));
-        Some(())
+        // Another matrix may yet be solved.
+        self.failed = [false; 3];
+        Err(error)
     }
 
-    /// Solves `matrix x = right`, aiming at an error of `allowed`; returns an estimate of the error.
+    fn needs_set_up(&mut self, matrix: Sparse<'_>) -> bool {
+        match &mut self.preconditioner {
+            None => true,
+            Some(_) if self.fresh => false,
+            Some(old) if self.life != Life::Brief || self.renewal.is_due(old.way()) => true,
+            Some(Preconditioner::Multigrid(.., likeness)) => !likeness.holds_for(matrix),
+            Some(_) => false,
+        }
+    }
+
+    /// Solves `matrix x = right`; returns an estimate of the error.
     pub fn solve(
         &mut self,
         matrix: Sparse<'_>,
         right: &[f64],
         x: &mut [f64],
-        allowed: f64,
+        goal: Goal,
         counts: &mut Counts,
     ) -> Result<f64, StepError> {
-        let mut complete = matches!(self.factors, Some(Factors::Complete(_)));
-        // A factorisation costs about this many iterations.
-        let cost = if complete { 30 } else { 4 };
-        let mut renew = self.factors.is_none()
-            || !self.fresh && (self.constant.is_some() || self.wasted > cost);
+        let mut renew = self.needs_set_up(matrix);
         loop {
             if renew {
-                self.factorise(matrix, complete, counts).ok_or(StepError::Singular)?;
+                self.set_up(matrix, counts)?;
             }
-            let (factors, scratch) = (self.factors.as_ref(), &mut self.scratch);
-            complete = matches!(factors, Some(Factors::Complete(_)));
-            let mut precondition = |vector: &mut [f64]| match factors {
-                Some(Factors::Incomplete(ilu)) => ilu.solve(matrix, vector),
-                Some(Factors::Complete(factors)) => factors.solve(vector, scratch),
-                None => {}
-            };
-            if complete && self.fresh {
-                x.copy_from_slice(right);
-                precondition(x);
-                self.best = 0;
-                let error = vector::norm(x) * (1e-15 * self.stiffness).clamp(1e-13, 1.0);
+            let way = self.preconditioner.as_ref().map_or(Way::Complete, Preconditioner::way);
+            if let Some((iterations, error)) = self.iterate(matrix, right, x, goal) {
+                self.renewal.note(iterations);
+                counts.iterations += iterations;
                 return if error.is_finite() { Ok(error) } else { Err(StepError::Singular) };
             }
-            let limit = if self.fresh { 600 } else { 30 + 2 * self.best };
-            let target = MARGIN * allowed;
-            match self.gmres.solve(matrix, &mut precondition, right, x, target, limit) {
-                Some((iterations, rest)) => {
-                    self.best = if self.fresh { iterations } else { self.best.min(iterations) };
-                    self.wasted += iterations - self.best;
-                    return Ok(rest / MARGIN);
-                }
-                None => (renew, complete) = (true, complete || self.fresh),
-            }
+            self.failed[way as usize] |= self.fresh;
+            renew = true;
         }
+    }
+
+    /// The iterations and the error, unless the preconditioner fails.
+    fn iterate(
+        &mut self,
+        matrix: Sparse<'_>,
+        right: &[f64],
+        x: &mut [f64],
+        goal: Goal,
+    ) -> Option<(usize, f64)> {
+        let (traits, preconditioner) = (self.traits, self.preconditioner.as_mut()?);
+        let limit = if self.fresh {
+            traits.patience(preconditioner.way())
+        } else {
+            self.renewal.patience()
+        };
+        let scratch = &mut self.scratch;
+        let precondition: &mut dyn FnMut(&mut [f64]) = match preconditioner {
+            Preconditioner::Multigrid(multigrid, cg, _) => {
+                if self.learns && traits.is_constant() && traits.is_symmetric() {
+                    self.projection.get_or_insert_with(|| Projection::new(x.len()));
+                }
+                let reach = traits.reach();
+                let operators =
+                    Operators { multigrid, changed: (!self.fresh).then_some(matrix), reach };
+                return cg.solve(
+                    (&operators, self.projection.as_deref_mut()),
+                    right,
+                    x,
+                    (goal, limit),
+                );
+            }
+            Preconditioner::Complete(factors) if self.fresh => {
+                x.copy_from_slice(right);
+                factors.solve(x, scratch);
+                return Some((0, vector::norm(x) * (1e-15 * traits.stiffness).clamp(1e-13, 1.0)));
+            }
+            Preconditioner::Complete(factors) => &mut |vector| factors.solve(vector, scratch),
+            Preconditioner::Incomplete(ilu) => &mut |vector| ilu.solve(matrix, vector),
+        };
+        let goal = Goal { absolute: MARGIN * goal.absolute, share: MARGIN * goal.share };
+        let (iterations, rest) = self.gmres.solve(matrix, precondition, right, x, goal, limit)?;
+        Some((iterations, rest / MARGIN))
     }
 }

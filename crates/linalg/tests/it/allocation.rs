@@ -15,8 +15,13 @@ fn a_step_allocates_nothing() {
             (system.operator.terms, system.operator.weights) = (Vec::new(), None);
         }
         let system = Arc::new(System { grid: structured.then_some(grid), ..system });
-        let integrator =
-            Integrator::new(system.clone(), Clock { end: 0.5, steps: 50 }, Scheme::Bdf2, 1);
+        let integrator = Integrator::new(
+            system.clone(),
+            Clock { end: 0.5, steps: 50 },
+            Scheme::Bdf2,
+            1,
+            u64::MAX,
+        );
         let accuracy = Accuracy { relative: 1e-10, absolute: 0.0 };
         let mut march = integrator.start(&system.initial, 0, true, accuracy);
         (1..=20).for_each(|step| march.step(step).unwrap());

@@ -17,7 +17,7 @@ fn integrate(
     clock: Clock,
 ) -> Result<(Vec<f64>, Counts), StepError> {
     let mut state = system.initial.clone();
-    let integrator = Integrator::new(Arc::new(system), clock, scheme, 1);
+    let integrator = Integrator::new(Arc::new(system), clock, scheme, 1, u64::MAX);
     let mut march = integrator.start(&state, 0, true, TIGHT);
     (1..=clock.steps).try_for_each(|step| march.step(step))?;
     march.read(&mut state);
@@ -185,7 +185,9 @@ fn extrapolation_leaves_few_sweeps_for_a_smooth_solution() {
 #[test]
 fn an_indefinite_matrix_with_a_positive_diagonal_is_told_from_a_mass_matrix() {
     let system = lattice(SMALL, Variation::Constant, 1.0);
-    assert!(Sparse::from(&system.mass).is_positive_definite());
+    assert_eq!(Sparse::from(&system.mass).is_positive_definite(u64::MAX), Some(true));
     let entries = system.mass.triplet_iter().map(|(i, j, _)| if i == j { 1.0 } else { 0.3 });
-    assert!(!Sparse::on(&system.mass, &entries.collect::<Vec<_>>()).is_positive_definite());
+    let entries: Vec<f64> = entries.collect();
+    assert_eq!(Sparse::on(&system.mass, &entries).is_positive_definite(u64::MAX), Some(false));
+    assert_eq!(Sparse::on(&system.mass, &entries).is_positive_definite(1000), None);
 }

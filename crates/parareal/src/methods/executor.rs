@@ -40,7 +40,7 @@ impl Executor for Tasks {
 
 /// Runs `work` in a pool of its own, so that nothing in it falls back on rayon's global pool.
 /// Each calling thread keeps its last pool, and one that is in a pool of that size stays there.
-fn on_threads<T: Send>(
+pub fn on_threads<T: Send>(
     threads: usize,
     work: impl FnOnce() -> Result<T, Failure> + Send,
 ) -> Result<T, Failure> {

@@ -12,7 +12,7 @@ mod multilevel;
 mod pooled;
 mod sequential;
 
-pub use executor::Tasks;
+pub use executor::{Tasks, on_threads};
 pub use method::{Dependence, Facts, Footprint, Forecast, Machines, Method, Warmup};
 
 pub use crate::plan::SEQUENTIAL;

@@ -33,12 +33,14 @@ pub struct Ledger {
 }
 
 /// Fine solves over the whole time span.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Traversal {
     /// The state at each boundary.
     pub ends: Vec<Read>,
     /// Each solve, and the boundary at which it ends.
     pub solves: Vec<(usize, Ticket<Propagated>)>,
+    /// The boundaries that a solve passes on its way, each with that solve and its field there.
+    pub passed: Vec<(usize, Ticket<Propagated>, usize)>,
 }
 
 impl Ledger {
@@ -92,27 +94,36 @@ impl Ledger {
         starts: Option<&[Read]>,
         stage: &mut Builder,
     ) -> Traversal {
-        let mut traversal = Traversal { ends: Vec::new(), solves: Vec::new() };
+        let mut traversal = Traversal::default();
         let (mut start, mut from) = (self.initial.clone(), 0);
         for (n, &to) in config.boundaries.iter().enumerate() {
-            if to > from {
+            let goes_on =
+                to > from && to - from < config.sequential_steps && to < config.clock.steps;
+            if goes_on && starts.is_none() {
+                continue;
+            } else if to > from {
                 let (name, span) = (stage.name(label, n.checked_sub(1)), (from, to));
-                let mut solve = FineSolve::plain(span, &start, name.output("end"));
-                if role == Role::Fine {
-                    solve = Self::observing(
-                        config,
-                        &name,
-                        span,
-                        &start,
-                        within(&config.field_steps, span),
-                    );
-                    self.series.extend(solve.series.iter().map(|series| series.read()));
-                    self.fields
-                        .extend(solve.fields.iter().map(|(step, field)| (*step, field.read())));
-                    stage.fine_steps += to - from;
+                let passed = traversal.ends.len()..n;
+                let wanted =
+                    if role == Role::Fine { within(&config.field_steps, span) } else { &[] };
+                let mut steps = [wanted, &config.boundaries[passed.clone()]].concat();
+                steps.sort_unstable();
+                steps.dedup();
+                let mut solve = Self::observing(config, &name, span, &start, &steps);
+                solve.is_sequential = starts.is_none();
+                solve.series.take_if(|_| role != Role::Fine);
+                self.series.extend(solve.series.iter().map(|series| series.read()));
+                let place = |step: usize| steps.partition_point(|&other| other < step);
+                self.fields
+                    .extend(wanted.iter().map(|&step| (step, solve.fields[place(step)].1.read())));
+                stage.fine_steps += if role == Role::Fine { to - from } else { 0 };
+                let ticket = stage.add(name, role, &solve);
+                for (boundary, field) in passed.map(|at| (at, place(config.boundaries[at]))) {
+                    traversal.ends.push(solve.fields[field].1.read());
+                    traversal.passed.push((boundary, ticket, field));
                 }
                 start = solve.end.read();
-                traversal.solves.push((n, stage.add(name, role, &solve)));
+                traversal.solves.push((n, ticket));
             }
             traversal.ends.push(start.clone());
             (start, from) = (starts.map_or(start, |starts| starts[n].clone()), to);

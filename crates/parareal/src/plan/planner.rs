@@ -112,6 +112,9 @@ impl<S: Strategy> Planner<S> {
             let solved = solve.read(records);
             (ledger.sizes[*n], breakdown) = (solved.size(), breakdown.or(solved.steps.breakdown.0));
         }
+        for (n, solve, field) in &traversal.passed {
+            ledger.sizes[*n] = solve.read(records).fields[*field];
+        }
         let estimate = |end: &Size| if end.norm.is_finite() { 0.0 } else { f64::NAN };
         let estimates = ledger.sizes[1..].iter().map(estimate).collect();
         ledger.record(config, estimates, vec![0; config.subintervals()]);

@@ -106,7 +106,13 @@ impl Level {
         };
         let stride = if level == 0 { 1 } else { config.mesh_stride };
         Ok(Self {
-            integrator: Arc::new(Integrator::new(system.clone(), clock, scheme, stride)),
+            integrator: Arc::new(Integrator::new(
+                system.clone(),
+                clock,
+                scheme,
+                stride,
+                config.solver_memory,
+            )),
             clock,
             scheme,
             history: if level == 0 { scheme.levels() } else { 1 },
@@ -229,8 +235,9 @@ impl Level {
             _ if stride == 1 => self.integrator.clone(),
             Some((_, integrator)) => integrator,
             None => {
+                let (system, memory) = (self.system.clone(), self.integrator.memory());
                 let new =
-                    Arc::new(Integrator::new(self.system.clone(), self.clock, self.scheme, stride));
+                    Arc::new(Integrator::new(system, self.clock, self.scheme, stride, memory));
                 slot().insert((stride, new)).1.clone()
             }
         }
@@ -240,7 +247,7 @@ impl Level {
     pub fn shifted(&self, weight: f64) -> Arc<Shifted> {
         let mut all = self.shifted.lock().unwrap_or_else(PoisonError::into_inner);
         let at = all.iter().position(|known| known.0 == weight).unwrap_or_else(|| {
-            all.push((weight, Arc::new(Shifted::new(weight))));
+            all.push((weight, Arc::new(Shifted::new(weight, self.integrator.memory()))));
             all.len() - 1
         });
         all[at].1.clone()

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parapod_linalg::{Accuracy, Integrator};
+use parapod_linalg::{Accuracy, GrowthWatch, Integrator};
 use parapod_schedule::Failure;
 
 use super::level::{Level, Model};
@@ -100,6 +100,7 @@ impl<'a> Run<'a> {
             return Ok(Advanced::default());
         }
         let mut march = self.integrator.start(state, self.span.0, self.forced, self.accuracy);
+        let mut rates = GrowthWatch::new(self.integrator).filter(|_| watch.minds_growth());
         for step in std::iter::once(self.span.0).chain(strides(self.span, self.stride)) {
             context.progress(step, self.span)?;
             if step > self.span.0 {
@@ -110,12 +111,10 @@ impl<'a> Run<'a> {
                         growth,
                         ..Advanced::default()
                     });
-                } else if !level.operator_separates()
-                    && let Some(rate) = march.growth_rate()
-                {
+                } else if let Some(rates) = &mut rates {
                     let is_sampled =
                         step == self.span.1 || (step - self.span.0) % TURNING_EVERY == 1;
-                    let speed = is_sampled.then(|| march.turning_rate()).flatten();
+                    let (rate, speed) = rates.rates(&march, is_sampled);
                     growth = Growth::widen(growth, (rate, speed.unwrap_or(0.0)));
                 }
             }

@@ -2,8 +2,10 @@
 //! which it varies.
 
 use super::graph::Node;
+use super::memo::Memo;
 use super::operation::{BinaryLoop, UnaryLoop, select};
 use super::{Formula, Variable};
+use crate::wide::in_wide_registers;
 
 /// Values on a grid of rows and columns.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,6 +33,7 @@ impl<'a> Values<'a> {
     }
 
     /// The values as they are stored, without repeats.
+    #[inline]
     pub fn as_slice(&self) -> &[f64] {
         match self {
             Self::Scalar(value) => std::slice::from_ref(value),
@@ -38,6 +41,17 @@ impl<'a> Values<'a> {
         }
     }
 
+    /// Overwrites `out` with one value for each point of a grid with `columns` columns, row by row.
+    pub fn expand(self, columns: usize, out: &mut [f64]) {
+        for (row, out) in out.chunks_exact_mut(columns.max(1)).enumerate() {
+            match self.line(row, columns) {
+                Line::Same(value) => out.fill(value),
+                Line::Each(values) => out.copy_from_slice(values),
+            }
+        }
+    }
+
+    #[inline]
     fn shape(&self) -> Shape {
         let along_row = matches!(self, Self::Row(_) | Self::Full(_));
         Shape { along_row, along_column: matches!(self, Self::Column(_) | Self::Full(_)) }
@@ -68,6 +82,7 @@ struct Shape {
 }
 
 impl Shape {
+    #[inline]
     fn len(self, batch: &Batch) -> usize {
         let columns = if self.along_row { batch.columns } else { 1 };
         if self.along_column { batch.rows * columns } else { columns }
@@ -91,11 +106,13 @@ pub struct Batch<'a> {
 
 impl<'a> Batch<'a> {
     /// A grid; a plain list of points is one row.
+    #[inline]
     pub fn new(rows: usize, columns: usize) -> Self {
         Self { rows, columns, variables: [Values::Scalar(0.0); 8] }
     }
 
     /// Gives a variable its values. Panics if their number does not fit the grid.
+    #[inline(always)]
     pub fn with(mut self, variable: Variable, values: Values<'a>) -> Self {
         assert_eq!(values.as_slice().len(), values.shape().len(&self), "values of {variable}");
         self.variables[variable as usize] = values;
@@ -107,6 +124,7 @@ impl<'a> Batch<'a> {
 #[derive(Default)]
 pub struct Scratch {
     registers: Vec<Register>,
+    memo: Memo,
 }
 
 #[derive(Default)]
@@ -140,7 +158,7 @@ impl Formula {
         if batch.rows == 0 || batch.columns == 0 {
             return Values::Full(&[]);
         }
-        let registers = &mut scratch.registers;
+        let Scratch { registers, memo } = scratch;
         registers.resize_with(registers.len().max(self.program.registers), Register::default);
         let mut result = 0;
         for &(target, node) in &self.program.steps {
@@ -156,7 +174,21 @@ impl Formula {
             let len = shape.len(batch);
             buffer.resize(buffer.len().max(len), 0.0);
             let columns = if shape.along_row { batch.columns } else { 1 };
-            self.step(node, |id| registers[id].values(batch), columns, &mut buffer[..len]);
+            let (operand, out) = (|id: usize| registers[id].values(batch), &mut buffer[..len]);
+            match node {
+                Node::Unary(operation, a)
+                    if batch.rows > 1
+                        && shape.along_row != shape.along_column
+                        && Memo::serves(operation, len) =>
+                {
+                    memo.apply(operation, operand(a).as_slice(), out);
+                }
+                _ if len == 1 => out[0] = self.program.apply(node, |id| operand(id).as_slice()[0]),
+                _ => in_wide_registers(
+                    #[inline(always)]
+                    || self.step(node, operand, columns, out),
+                ),
+            }
             registers[target] = Register { variable: None, shape, buffer };
         }
         registers[result].values(batch)
@@ -165,15 +197,10 @@ impl Formula {
     /// Overwrites `out`, which has one entry for each point of the batch, row by row.
     pub fn eval_into(&self, batch: &Batch, scratch: &mut Scratch, out: &mut [f64]) {
         assert_eq!(out.len(), batch.rows * batch.columns);
-        let values = self.eval_batch(batch, scratch);
-        for (row, out) in out.chunks_exact_mut(batch.columns.max(1)).enumerate() {
-            match values.line(row, batch.columns) {
-                Line::Same(value) => out.fill(value),
-                Line::Each(values) => out.copy_from_slice(values),
-            }
-        }
+        self.eval_batch(batch, scratch).expand(batch.columns, out);
     }
 
+    #[inline(always)]
     fn step<'a>(
         &self,
         node: Node,
@@ -208,8 +235,11 @@ struct Map<'a>(&'a [f64], &'a mut [f64]);
 impl UnaryLoop for Map<'_> {
     type Output = ();
 
+    #[inline(always)]
     fn run(self, function: impl Fn(f64) -> f64) {
-        self.1.iter_mut().zip(self.0).for_each(|(out, &a)| *out = function(a));
+        for (out, &a) in self.1.iter_mut().zip(self.0) {
+            *out = function(a);
+        }
     }
 }
 
@@ -223,6 +253,7 @@ struct Zip<'a> {
 impl BinaryLoop for Zip<'_> {
     type Output = ();
 
+    #[inline(always)]
     fn run(self, function: impl Fn(f64, f64) -> f64) {
         let Self { mut a, mut b, mut columns, out } = self;
         // Operands of one shape, or with a scalar, are treated as a single long row.
@@ -240,7 +271,9 @@ impl BinaryLoop for Zip<'_> {
                 (Line::Same(a), Line::Each(b)) => Map(b, out).run(|b| function(a, b)),
                 (Line::Each(a), Line::Same(b)) => Map(a, out).run(|a| function(a, b)),
                 (Line::Each(a), Line::Each(b)) => {
-                    out.iter_mut().zip(a).zip(b).for_each(|((out, &a), &b)| *out = function(a, b));
+                    for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
+                        *out = function(a, b);
+                    }
                 }
             }
         }

@@ -37,7 +37,7 @@ impl Formula {
         Self::extract(&graph, root, place)
     }
 
-    fn extract(graph: &Graph, root: Id, place: &Place) -> Self {
+    pub(super) fn extract(graph: &Graph, root: Id, place: &Place) -> Self {
         Self { program: Arc::new(Program::new(graph, root)), place: place.clone(), spelling: 0 }
     }
 

@@ -1,10 +1,13 @@
 //! Formulas in space, time and the solution.
 
 mod batch;
+mod bounds;
 mod compiled;
 mod derivative;
+mod exponents;
 mod graph;
 mod lexer;
+mod memo;
 mod names;
 mod operation;
 mod parser;
@@ -13,6 +16,7 @@ mod scope;
 mod variable;
 
 pub use batch::{Batch, Scratch, Values};
+pub use bounds::{Extent, Interval};
 pub use compiled::Formula;
 pub(crate) use scope::{Definition, Scope};
 pub use variable::{Point, Variable};

@@ -77,22 +77,31 @@ impl Program {
     fn run(&self, point: &Point, registers: &mut [f64]) -> f64 {
         let mut value = 0.0;
         for &(target, node) in &self.steps {
-            value = self.apply(node, point, registers);
+            value = self.apply_at(node, point, registers);
             registers[target] = value;
         }
         value
     }
 
     #[inline(always)]
-    fn apply(&self, node: Node, point: &Point, operands: &[f64]) -> f64 {
+    fn apply_at(&self, node: Node, point: &Point, operands: &[f64]) -> f64 {
+        match node {
+            Node::Variable(variable) => point.0[variable as usize],
+            _ => self.apply(node, |id| operands[id]),
+        }
+    }
+
+    /// The value of a node that is no variable.
+    #[inline(always)]
+    pub fn apply(&self, node: Node, operand: impl Fn(usize) -> f64) -> f64 {
         match node {
             Node::Constant(bits) => f64::from_bits(bits),
-            Node::Variable(variable) => point.0[variable as usize],
-            Node::Unary(operation, a) => operation.apply(operands[a]),
-            Node::Binary(operation, a, b) => operation.apply((operands[a], operands[b])),
-            Node::Select(a, b, c) => select(operands[a], operands[b], operands[c]),
+            Node::Variable(_) => f64::NAN,
+            Node::Unary(operation, a) => operation.apply(operand(a)),
+            Node::Binary(operation, a, b) => operation.apply((operand(a), operand(b))),
+            Node::Select(a, b, c) => select(operand(a), operand(b), operand(c)),
             Node::Lookup { table, slope, argument } => {
-                self.tables[table].lookup(operands[argument], slope)
+                self.tables[table].lookup(operand(argument), slope)
             }
         }
     }
@@ -104,7 +113,7 @@ impl Program {
         }
         let (mut values, mut is_timed) = (Vec::new(), Vec::<bool>::new());
         for &node in &self.nodes {
-            values.push(self.apply(node, point, &values));
+            values.push(self.apply_at(node, point, &values));
             is_timed.push(match node {
                 Node::Variable(variable) => variable == Variable::T,
                 _ => node.operands().all(|id| is_timed[id]),

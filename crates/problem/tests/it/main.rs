@@ -1,6 +1,7 @@
 //! Problem files and their inputs, as users write them.
 
 mod arrays;
+mod bounds;
 mod bundles;
 mod formulas;
 mod matrices;

@@ -1,0 +1,150 @@
+//! The equation of one step: its residual and its matrix.
+
+use parapod_system::System;
+
+use crate::history::History;
+use crate::scheme::{Forcing, Formula};
+use crate::sparse::Sparse;
+use crate::step::Counts;
+use crate::vector;
+
+/// `K(t)` at one time.
+struct Operator {
+    time: Option<f64>,
+    /// Empty if they are the system's own.
+    values: Vec<f64>,
+    weights: Vec<f64>,
+    /// Row sums, with those that are mere round-off set to zero.
+    sums: Vec<f64>,
+}
+
+impl Operator {
+    fn set(&mut self, system: &System, time: f64) {
+        if self.time.is_some_and(|old| old == time || system.operator.is_steady()) {
+            return;
+        }
+        self.time = Some(time);
+        if !system.operator.is_steady() || system.operator.is_zero() {
+            self.values.resize(system.mass.nnz(), 0.0);
+            system.operator.evaluate(time, &mut self.weights, &mut self.values);
+        }
+        let mut sums = std::mem::take(&mut self.sums);
+        let matrix = Sparse::on(&system.mass, self.values(system));
+        Sparse::for_rows(&mut sums, |row, out| *out = matrix.true_row_sum(row));
+        self.sums = sums;
+    }
+
+    fn values<'a>(&'a self, system: &'a System) -> &'a [f64] {
+        system.operator.steady.as_ref().filter(|_| self.values.is_empty()).unwrap_or(&self.values)
+    }
+
+    /// A row of `K x`, from differences of `x`: however stiff, a constant adds no round-off.
+    fn flux<'a>(&'a self, system: &'a System, x: &'a [f64]) -> impl Fn(usize) -> f64 + Sync {
+        let matrix = Sparse::on(&system.mass, self.values(system));
+        move |row| {
+            matrix.row(row).map(|(j, a)| a * (x[j] - x[row])).sum::<f64>() + self.sums[row] * x[row]
+        }
+    }
+}
+
+pub struct Equation<'a> {
+    pub system: &'a System,
+    operator: Operator,
+    /// The time of the step, and the weight of the operator there.
+    time: f64,
+    pub implicit: f64,
+    /// The weighted past states, and the rest of the right-hand side.
+    past: Vec<f64>,
+    right: Vec<f64>,
+    /// What the last call of [`Self::linearise`] left.
+    pub matrix: Vec<f64>,
+    pub residual: Vec<f64>,
+}
+
+impl<'a> Equation<'a> {
+    pub fn new(system: &'a System) -> Self {
+        let (vector, entries) = (|| vec![0.0; system.unknowns()], system.mass.nnz());
+        let weights = vec![0.0; system.operator.parts().count()];
+        Self {
+            system,
+            operator: Operator { time: None, values: Vec::new(), weights, sums: vector() },
+            time: 0.0,
+            implicit: f64::NAN,
+            past: vector(),
+            right: vector(),
+            matrix: vec![0.0; entries],
+            residual: vector(),
+        }
+    }
+
+    pub fn set(
+        &mut self,
+        formula: &Formula,
+        forcing: &Forcing<'_>,
+        history: &History,
+        counts: &mut Counts,
+    ) {
+        let system = self.system;
+        (self.time, self.implicit) = (formula.new, formula.implicit);
+        self.right.fill(0.0);
+        if formula.explicit != 0.0 {
+            let old = history.state(0);
+            self.operator.set(system, formula.old);
+            let flux = self.operator.flux(system, old);
+            Sparse::for_rows(&mut self.right, |row, out| *out = flux(row));
+            if let Some(nonlinear) = &system.nonlinear {
+                nonlinear.add(formula.old, old, &mut self.right, None);
+                counts.evaluations += 1;
+            }
+            self.right.iter_mut().for_each(|value| *value *= -formula.explicit);
+        }
+        for (weight, values) in forcing.terms() {
+            vector::add_scaled(&mut self.right, weight, values);
+        }
+        history.combine(&formula.past, 0, &mut self.past);
+        self.operator.set(system, formula.new);
+    }
+
+    pub fn matrix(&self) -> Sparse<'_> {
+        Sparse::on(&self.system.mass, &self.matrix)
+    }
+
+    /// Sets the residual of `x`, and if asked the matrix to solve with; returns the residual's norm.
+    pub fn linearise(&mut self, x: &[f64], with_matrix: bool, counts: &mut Counts) -> f64 {
+        let (system, implicit) = (self.system, self.implicit);
+        self.residual.fill(0.0);
+        if with_matrix {
+            self.matrix.copy_from_slice(self.operator.values(system));
+        }
+        if let Some(nonlinear) = &system.nonlinear {
+            nonlinear.add(
+                self.time,
+                x,
+                &mut self.residual,
+                with_matrix.then_some(&mut self.matrix),
+            );
+            *if with_matrix { &mut counts.jacobians } else { &mut counts.evaluations } += 1;
+        }
+        if with_matrix {
+            let entries = self.matrix.iter_mut().zip(system.mass.values());
+            entries.for_each(|(entry, mass)| *entry = mass + implicit * *entry);
+        }
+        let (mass, past, right) = (Sparse::from(&system.mass), &self.past, &self.right);
+        let (flux, has_moved) = (self.operator.flux(system, x), x != past);
+        Sparse::for_rows(&mut self.residual, |row, out| {
+            let moved = || mass.row(row).map(|(j, m)| m * (x[j] - past[j])).sum();
+            let inertia = if has_moved { moved() } else { 0.0 };
+            *out = right[row] - inertia - implicit * (*out + flux(row));
+        });
+        vector::norm(&self.residual)
+    }
+
+    /// The largest ratio of a row of the nonlinear term in the matrix to that row's `lumped` mass.
+    pub fn nonlinear_stiffness(&self, lumped: &[f64]) -> f64 {
+        let (mass, operator) = (&self.system.mass, self.operator.values(self.system));
+        let own =
+            |at: usize| (self.matrix[at] - mass.values()[at] - self.implicit * operator[at]).abs();
+        let rows = mass.row_offsets().windows(2).zip(lumped);
+        rows.map(|(ends, mass)| (ends[0]..ends[1]).map(own).sum::<f64>() / mass).fold(0.0, f64::max)
+    }
+}
