@@ -66,10 +66,12 @@ def write_example(name: str, folder: Path, outputs: bool = False) -> Path:
     return file
 
 
-def solve(file: Path, settings: Mapping[str, object], *flags: str) -> Json:
+def solve(
+    file: Path, settings: Mapping[str, object], *flags: str, program: str = "parapod"
+) -> Json:
     """Runs a problem into `out` beside it. Returns its report, with the `peak` of its memory."""
     out, log = file.with_name("out"), file.with_name("log")
-    command = [str(BINARIES / "parapod"), "run", str(file), "--out", str(out), *flags]
+    command = [str(BINARIES / program), "run", str(file), "--out", str(out), *flags]
     command += overrides(settings)
     with log.open("w") as text, subprocess.Popen(command, stdout=text, stderr=text) as process:
         _, status, usage = os.wait4(process.pid, 0)

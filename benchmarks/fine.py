@@ -20,13 +20,12 @@ FLOWS: dict[str, tuple[str, Json]] = {
 }
 
 
-def petsc(folder: str, ours: Json) -> Json:
-    """Runs Debian's petsc4py on an export."""
+def petsc(name: str, *arguments: object) -> Json:
+    """Runs one of our scripts with Debian's Python, which has petsc4py, on one core."""
     environment = {"PETSC_DIR": str(max(Path("/usr/lib/petscdir").glob("petsc3*/*-real")))}
     environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ}
-    script = Path(__file__).with_name("petsc_steps.py")
-    arguments = [folder, str(ours["step"]), str(ours["result"]["target"])]
-    output = subprocess.check_output(["/usr/bin/python3", script, *arguments], env=environment)
+    command = ["/usr/bin/python3", str(Path(__file__).with_name(name)), *map(str, arguments)]
+    output = subprocess.check_output(command, env=environment)
     result: Json = json.loads(output)
     return result
 
@@ -52,7 +51,7 @@ def main() -> None:
             if flow == "unstructured":
                 problem = on_mesh_file(problem, settings.pop("mesh.cells"), Path(folder))
             ours = measure("solve", problem, settings, (options.skip, options.steps), folder)
-            rival = petsc(folder, ours)
+            rival = petsc("petsc_steps.py", folder, ours["step"], ours["result"]["target"])
         equal, default = ours["result"]["equal"], ours["result"]["default"]
         times = [f"{each['ns']:.1f} ({each['error']:.0e})" for each in (rival, equal, default)]
         share = 1e9 * default["bytes"] / default["ns"] / ours["result"]["bandwidth"]
