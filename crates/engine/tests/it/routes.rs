@@ -71,10 +71,12 @@ fn checked(text: &str) -> Counts {
 }
 
 /// Against a run with a far tighter tolerance.
-fn error_at_the_end(text: &str) -> f64 {
-    let [usual, tight] = ["", "parareal.tolerance=1e-12"]
-        .map(|set| solve(problem(text, set)).states.pop().unwrap().1);
-    vector::norm(&vector::difference(&usual, &tight)) / vector::norm(&tight)
+fn largest_error(text: &str) -> f64 {
+    let [usual, tight] = ["", "parareal.tolerance=1e-12"].map(|set| solve(problem(text, set)));
+    let errors = usual.states.iter().zip(&tight.states).map(|((_, usual), (_, tight))| {
+        vector::norm(&vector::difference(usual, tight)) / vector::norm(tight)
+    });
+    errors.fold(0.0, f64::max)
 }
 
 #[test]
@@ -91,14 +93,14 @@ fn a_stiff_operator_that_drifts_keeps_its_hierarchy_for_many_steps() {
 }
 
 #[test]
-fn multigrid_is_not_believed_under_an_extreme_oblique_anisotropy() {
+fn a_state_that_collapses_under_an_extreme_anisotropy_stays_accurate() {
     let [along, across] = ["'(1 + t)*(1e-3 + 1e7)'", "'-(1 + t)*1e7'"];
     let text = format!(
         "{PLANE}\ndiffusion = [[{along}, {across}], [{across}, {along}]]\ninitial = 'x*y'
         source = '1 + sin(5*t)*x'\n[boundary.xmin]\nvalue = 0\n[time]\nend = 1\nstep = 0.05
         [parareal]\nmethod = 'sequential'"
     );
-    assert!(error_at_the_end(&text) <= 1e-7);
+    assert!(largest_error(&text) <= 1e-7);
 }
 
 #[test]
@@ -148,7 +150,7 @@ fn a_jacobian_hides_no_error_where_a_stiff_term_has_gone() {
             {terms}\n[time]\nend = 1\nstep = 0.005\n[parareal]\nmethod = 'sequential'
             subintervals = 1"
         );
-        let error = error_at_the_end(&text);
+        let error = largest_error(&text);
         assert!(error <= 5e-7, "{error:e} with {terms}");
     }
 }

@@ -6,7 +6,7 @@ use crate::multigrid::{Cycle, Multigrid};
 use crate::parallel::{for_parts, sum};
 use crate::sparse::Sparse;
 use crate::step::Goal;
-use crate::vector::{add_scaled, dot, largest, noise, norm};
+use crate::vector::{add_scaled, dot, largest, norm};
 
 /// The preconditioned residual over the least eigenvalue is about the error, in another norm. This is
 /// the allowance for that, and for an eigenvalue that is not yet found.
@@ -96,23 +96,6 @@ impl Cg {
             image: vector(),
             correction: vector(),
         }
-    }
-
-    /// Whether it finds a known solution of these many `unknowns` as well as it says. Modes that multigrid
-    /// takes for far stiffer than they are, as under an oblique anisotropy, show in no residual.
-    pub fn passes_trial(
-        &mut self,
-        operators: &Operators<'_>,
-        unknowns: usize,
-        limit: usize,
-    ) -> bool {
-        let known: Vec<f64> = (0..unknowns).map(noise).collect();
-        let (mut right, mut x) = (vec![0.0; unknowns], vec![0.0; unknowns]);
-        operators.apply(&known, &mut right);
-        let goal = Goal { absolute: 1e-5 * norm(&known), share: 0.0 };
-        let solved = self.solve((operators, None), &right, &mut x, (goal, limit));
-        add_scaled(&mut x, -1.0, &known);
-        solved.is_some_and(|(_, error)| norm(&x) <= 10.0 * error.max(goal.absolute))
     }
 
     /// Overwrites `x`. Returns the iterations and an estimate of the error, or `None` if `limit`

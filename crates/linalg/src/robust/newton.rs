@@ -188,6 +188,14 @@ impl<'a> Newton<'a> {
             let (absolute, share) = if doubts == 0 { (allowed, 0.0) } else { (0.0, 1e-3) };
             let error = self.correct(x, Goal { absolute, share }, counts)?;
             let change = vector::norm(&self.update);
+            // A stiff step can end far below its guess, and is then allowed less.
+            let has_leapt = change > root * spread / 2.0;
+            let (mean, spread) = if has_leapt {
+                vector::mean_and_spread(x, &mut self.scratch)
+            } else {
+                (mean, spread)
+            };
+            let allowed = root * accuracy.allowed(mean, spread);
             let rate = previous.map_or(1.0, |previous: f64| change / previous);
             let remaining = if linear { error } else { error.max(change * rate.min(1.0)) };
             let at_round_off = previous.is_some() && rate > 0.5 && change <= 1e-10 * size;

@@ -10,8 +10,6 @@ const SMALL: usize = 3000;
 const MODERATE: usize = 40_000;
 /// Multigrid serves a matrix whose skew part is at most this share of each row.
 const NEARLY_SYMMETRIC: f64 = 0.05;
-/// Beyond this stiffness, multigrid has to pass a trial before its estimates of the error are believed.
-const TRIED: f64 = 1e6;
 
 /// The ways to solve, from the cheapest in memory to the surest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -60,10 +58,6 @@ impl Traits {
 
     pub fn is_symmetric(&self) -> bool {
         self.skew <= 1e-13
-    }
-
-    pub fn needs_trial(&self) -> bool {
-        self.stiffness > TRIED
     }
 
     /// The share of an iteration's solution that round-off leaves uncertain.

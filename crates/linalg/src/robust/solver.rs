@@ -124,8 +124,7 @@ impl<'a> Solver<'a> {
         self.traits = self.shared(&route.traits, || Traits::of(matrix, mass, self.life));
         (self.fresh, self.renewal) = (true, Renewal::default());
         let (mut error, mut old) = (StepError::Singular, self.preconditioner.take());
-        let (traits, failed) = (self.traits, self.failed);
-        for &way in traits.ways().iter().filter(|&&way| !failed[way as usize]) {
+        for &way in self.traits.ways().iter().filter(|&&way| !self.failed[way as usize]) {
             self.preconditioner = match (way, old.take().filter(|old| old.way() == Way::Incomplete))
             {
                 (Way::Multigrid, _) => {
@@ -138,13 +137,8 @@ impl<'a> Solver<'a> {
                     } else {
                         Likeness::of(matrix)
                     };
-                    let mut cg = Box::new(Cg::new(&multigrid, matrix.rows()));
-                    let operators =
-                        Operators { multigrid: &multigrid, changed: None, reach: traits.reach() };
-                    let serves = !traits.needs_trial()
-                        || cg.passes_trial(&operators, matrix.rows(), traits.patience(way));
-                    self.failed[way as usize] = !serves;
-                    serves.then_some(Preconditioner::Multigrid(multigrid, cg, likeness))
+                    let cg = Box::new(Cg::new(&multigrid, matrix.rows()));
+                    Some(Preconditioner::Multigrid(multigrid, cg, likeness))
                 }
                 (Way::Incomplete, old) => {
                     let mut ilu = match old {
@@ -255,6 +249,6 @@ impl<'a> Solver<'a> {
         };
         let goal = Goal { absolute: MARGIN * goal.absolute, share: MARGIN * goal.share };
         let (iterations, rest) = self.gmres.solve(matrix, precondition, right, x, goal, limit)?;
-        Some((iterations, rest / MARGIN))
+        Some((iterations, (rest / MARGIN).max(traits.reach() * vector::norm(x))))
     }
 }
