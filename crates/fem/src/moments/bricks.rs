@@ -97,6 +97,7 @@ fn take_differences<const N: usize>(
     centre: f64,
     differences: &mut Differences,
 ) {
+    #[allow(clippy::needless_range_loop, reason = "it indexes the inner lists")]
     for four in 0..len.div_ceil(4).min(LINE / 4) {
         let mut values = [Four::ZERO; N];
         for (corner, value) in values.iter_mut().enumerate() {
@@ -127,6 +128,7 @@ fn add_products<const N: usize, const FROM: usize, const TO: usize>(
     sums: &mut [[Four; 9]; 8],
 ) {
     let mut own = [[Four::ZERO; 9]; TO];
+    #[allow(clippy::needless_range_loop, reason = "it indexes the inner lists")]
     for four in 0..fours.min(LINE / 4) {
         for a in FROM..TO.min(N) {
             for b in 0..N {

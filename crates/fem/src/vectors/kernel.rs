@@ -246,6 +246,7 @@ impl Lists {
             (-task.moment.factor * task.block.rule.weight, sums.each_mut().map(|s| &mut s[..len]));
         in_lanes!(len, |at, W| {
             let weight = shapes.lanes::<W>(at, |shape| shape.measure) * factor;
+            #[allow(clippy::needless_range_loop, reason = "it indexes the gradients too")]
             for a in 0..C {
                 let mut through = Lanes::ZERO;
                 for (axis, flux) in flux[..C - 1].iter().enumerate() {

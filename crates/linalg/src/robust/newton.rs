@@ -16,6 +16,8 @@ const TRUSTED: f64 = 4.0;
 /// If so many iterations in a row change next to nothing but leave a residual, a kept Jacobian is given
 /// up. With a new one for each, that residual is round-off.
 const MAX_DOUBTS: usize = 4;
+/// A solution whose spread is so many times smaller than its guess's is judged by its own.
+const COLLAPSE: f64 = 8.0;
 
 /// A solution's error as a root mean square, and its mean and spread.
 pub type Solved = (f64, (f64, f64));
@@ -188,13 +190,10 @@ impl<'a> Newton<'a> {
             let (absolute, share) = if doubts == 0 { (allowed, 0.0) } else { (0.0, 1e-3) };
             let error = self.correct(x, Goal { absolute, share }, counts)?;
             let change = vector::norm(&self.update);
-            // A stiff step can end far below its guess, and is then allowed less.
-            let has_leapt = change > root * spread / 2.0;
-            let (mean, spread) = if has_leapt {
-                vector::mean_and_spread(x, &mut self.scratch)
-            } else {
-                (mean, spread)
-            };
+            let after = (change > root * spread / 2.0)
+                .then(|| vector::mean_and_spread(x, &mut self.scratch));
+            let (mean, spread) =
+                after.filter(|after| after.1 < spread / COLLAPSE).unwrap_or((mean, spread));
             let allowed = root * accuracy.allowed(mean, spread);
             let rate = previous.map_or(1.0, |previous: f64| change / previous);
             let remaining = if linear { error } else { error.max(change * rate.min(1.0)) };
