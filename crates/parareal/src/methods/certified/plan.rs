@@ -14,7 +14,7 @@ use crate::plan::{Inspect, Ledger, Step, Strategy};
 use crate::task::{Builder, Read};
 
 /// Nothing can be skipped without a proved rate, so that may take this share of a sequential solve.
-const INSPECTION_EFFORT: f64 = 0.05;
+const INSPECTION_EFFORT: f64 = 0.15;
 /// If a basis fails that missed less than so many thresholds, the threshold is lowered as much.
 const NEAR_THRESHOLD: f64 = 5.0;
 /// The reduced model is tried once the basis missed no more of a stretch than this many allowances.
