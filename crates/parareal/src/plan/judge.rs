@@ -22,6 +22,8 @@ const AMPLIFYING: f64 = 10.0;
 const SETTLED: f64 = 4.0;
 const LINGERING: f64 = 30.0;
 const SLOW: f64 = 0.4;
+/// An estimate without proof that has risen so often, on a problem that amplifies errors, is noise.
+const MOST_RISES: usize = 3;
 /// A long step lets an error grow by at most this exponent, and a subinterval has at least so many.
 const LONG_STEP_GROWTH: f64 = 0.25;
 const FEWEST_LONG_STEPS: usize = 4;
@@ -211,10 +213,14 @@ impl Judge {
     }
 
     /// Whether no number of passes can bring the estimate within the tolerance: the fine solver's own
-    /// errors exceed it, or the iterates have stopped moving.
+    /// errors exceed it, or the iterates have stopped moving, or amplified round-off moves them at random.
     pub fn is_hopeless(&self, config: &Config) -> bool {
         let above = |figures: &Figures, times: f64| figures.floor > times * config.tolerance;
+        let rises = self.history.windows(2).filter(|two| two[1].estimate > two[0].estimate).count();
+        let is_guess = self.assurance() == Assurance::Safeguard && self.amplifies();
         match self.history[..] {
+            // Sooner or later a pass would change little by chance, and be believed.
+            _ if is_guess && rises >= MOST_RISES => true,
             [.., last] if above(&last, 1e6) => true,
             [.., before, last] if above(&before, 0.9) && above(&last, 0.9) => true,
             [.., first, _, _, last] => {

@@ -45,3 +45,19 @@ fn every_verdict_of_converged_is_true() {
     assert!(2 * in_parallel.count() > all.len() && all.len() > 150);
     assert!(all.iter().map(|trial| trial.spare_passes).sum::<usize>() < 3 * all.len());
 }
+
+/// The solution sinks into the round-off of its offset, which a negative reaction then amplifies.
+#[test]
+fn a_pass_that_is_lucky_with_round_off_is_not_believed() {
+    let text = "mesh = { box = [1], cells = 8, periodic = true }
+        equation.diffusion = '2.1331382772326988*(1 + 0)'
+        equation.reaction = 'RATE'
+        equation.source = '1.150295000339899*sin(1*pi*x)*(t < 0.238756979983783) + (RATE)*(-10000)'
+        equation.initial = '-10000 + 0'
+        time = { end = 0.7960859533266818, step = '0.7960859533266818/109' }
+        parareal = { subintervals = 54, tolerance = 1e-9, warmup = 0.014474290060485123 }"
+        .replace("RATE", "-21.054074796286734 - 517.9073185857882*sin(37.21528114957884*t)");
+    let trials = trial::try_every_method(&draw::Drawn { text, tolerance: 1e-9 });
+    assert!(trials.iter().any(|trial| trial.method == "pooled" && trial.converged));
+    assert_eq!(trials.into_iter().find_map(|trial| trial.fault), None);
+}
