@@ -115,6 +115,10 @@ impl Config {
     }
 }
 
+/// What a fine step may be off by whatever accuracy it is asked for, as a share of its state. It can have
+/// the same sign in every step.
+pub(crate) const STEP_ROUND_OFF: f64 = 1e-15;
+
 /// A first and a last step.
 pub(crate) type Span = (usize, usize);
 

@@ -6,7 +6,7 @@ use parapod_linalg::{Matrix, StepError, vector};
 use parapod_schedule::Failure;
 use serde::{Deserialize, Serialize};
 
-use crate::config::{Config, Span};
+use crate::config::{Config, STEP_ROUND_OFF, Span};
 use crate::space::{Size, StateSpace};
 use crate::task::{Compute, Context, Handler, Numbers, Read, Source, Write, operation, summary};
 
@@ -89,6 +89,14 @@ summary! {
         pub total: f64,
         /// The largest state, which sets the size of round-off.
         pub peak: f64,
+    }
+}
+
+impl Inexactness {
+    /// With the round-off of each step of the span.
+    pub(crate) fn with_round_off(self, (from, to): Span) -> Self {
+        let each = STEP_ROUND_OFF * self.peak;
+        Self { largest: self.largest + each, total: self.total + (to - from) as f64 * each, ..self }
     }
 }
 

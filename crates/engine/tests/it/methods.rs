@@ -45,7 +45,7 @@ fn every_method_and_scheme_reaches_the_uninterrupted_sequential_solution() {
 fn after_k_passes_the_first_k_subintervals_are_exact() {
     for method in PARALLEL {
         let settings = format!(
-            "parareal.method={method}; parareal.tolerance=1e-12; parareal.max_iterations=3"
+            "parareal.method={method}; parareal.tolerance=1e-11; parareal.max_iterations=3"
         );
         let solved = verify(problem(STIRRED, &settings));
         assert_eq!(solved.verdict, Verdict::NotConverged, "{method}");

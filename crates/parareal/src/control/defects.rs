@@ -4,12 +4,10 @@ use super::damping::Damping;
 use super::rates::Rates;
 use super::scale::{Estimate, times};
 use super::stability::Gain;
+use crate::config::STEP_ROUND_OFF;
 use crate::fine::Inexactness;
 use crate::space::Distance;
 use crate::sweep::Updated;
-
-/// The round-off of a fine solve, as a share of its largest state.
-const ROUND_OFF: f64 = 1e-15;
 
 /// What the latest pass found in one subinterval.
 #[derive(Clone, Copy, Debug, Default)]
@@ -35,8 +33,8 @@ pub struct Measured {
 /// step, and the sizes are measured. To this come the fine solver's own errors, carried by the same
 /// gains and counted twice, for this run and for the sequential one.
 ///
-/// It assumes that the solver's report of its error in a step is right, and that a solve's
-/// round-off is about `ROUND_OFF`, which gains may amplify but which does not add up.
+/// It assumes that the solver's report of its error in a step is right, and that the round-off of a
+/// step, which [`Measured::solver`] includes, and of a sweep is at most `STEP_ROUND_OFF`.
 #[derive(Clone)]
 pub struct DefectBound {
     pub rates: Rates,
@@ -58,7 +56,7 @@ impl DefectBound {
             old = (carried + enter(defect)).min(new + enter(change));
             if !measured.is_exact {
                 solver = gain.carry(solver) + gain.of_solver(&self.rates, measured.solver)[0];
-                let fresh = times(gain.within, ROUND_OFF * measured.solver.peak);
+                let fresh = times(gain.within, STEP_ROUND_OFF * measured.solver.peak);
                 round_off = times(gain.across, round_off).max(fresh);
             }
             let floor = times(gain.exit, 2.0 * solver.total() + round_off);

@@ -128,7 +128,8 @@ impl Judge {
             let (n, steps) = (solved.subinterval, solved.solve.read(records).steps);
             let earlier =
                 if solved.is_summed { self.measured[n].solver } else { Inexactness::default() };
-            let Inexactness { largest, total, peak } = steps.inexactness;
+            let Inexactness { largest, total, peak } =
+                steps.inexactness.with_round_off(config.span(n));
             let from_exact = position == 0 && (n == 0 || self.measured[n - 1].is_exact);
             self.measured[n] = Measured {
                 update: solved.update.read(records),

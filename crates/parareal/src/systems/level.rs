@@ -8,7 +8,7 @@ use parapod_schedule::Failure;
 use parapod_system::{Csr, Family, Observer, System};
 
 use super::mean::{is_conserved, sample_times};
-use crate::config::Config;
+use crate::config::{Config, STEP_ROUND_OFF};
 use crate::space::{Distance, Size, StateSpace};
 
 /// A restriction only steers convergence, so it needs few digits.
@@ -149,7 +149,7 @@ impl Level {
     /// The error that the fine solver may make in a step, round-off included, for a state of this size.
     pub fn allowed(&self, size: Size) -> Distance {
         let rest = self.accuracy.relative * self.breadth / self.volume.sqrt() * size.spread
-            + f64::EPSILON * size.norm;
+            + STEP_ROUND_OFF * size.norm;
         Distance { rest, mean: if self.conserves_mean { rest } else { 0.0 } }
     }
 

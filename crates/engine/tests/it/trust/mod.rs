@@ -61,3 +61,17 @@ fn a_pass_that_is_lucky_with_round_off_is_not_believed() {
     assert!(trials.iter().any(|trial| trial.method == "pooled" && trial.converged));
     assert_eq!(trials.into_iter().find_map(|trial| trial.fault), None);
 }
+
+/// Nothing damps the mean, so a bias of a few last bits in every step adds up.
+#[test]
+fn round_off_in_a_conserved_mean_is_charged_for_every_step() {
+    let text = "mesh = { box = [1], cells = 80, periodic = true }
+        equation.diffusion = 0.04787337972950843
+        equation.source = '2.258e-6*sin(2*pi*x)*(t > 6.0748)'
+        equation.initial = -10000
+        time = { end = 14.02032015997055, step = '14.02032015997055/705' }
+        parareal = { subintervals = 33, tolerance = 1e-6, warmup = 0.41236235764619267 }";
+    let trials = trial::try_every_method(&draw::Drawn { text: text.into(), tolerance: 1e-6 });
+    assert!(trials.len() > 4 && trials.iter().all(|trial| trial.converged));
+    assert_eq!(trials.into_iter().find_map(|trial| trial.fault), None);
+}

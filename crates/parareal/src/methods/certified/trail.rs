@@ -6,7 +6,7 @@ use super::attempt::Attempted;
 use super::stretches::{Stretches, scale_at};
 use crate::config::{Config, Span};
 use crate::control::{Estimate, Gain, Rates, Scales, Share};
-use crate::fine::{FineSolve, Inexactness, Propagated};
+use crate::fine::{FineSolve, Propagated};
 use crate::plan::Ledger;
 use crate::space::Size;
 use crate::task::Read;
@@ -113,14 +113,7 @@ impl Trail {
     ) {
         let (mut inside, mut exit) = (self.error, 1.0);
         if let Some((gain, rates)) = gain {
-            let Inexactness { largest, total, peak } = solved.steps.inexactness;
-            let (round_off, steps) =
-                (f64::EPSILON * peak, (objects.span.1 - objects.span.0) as f64);
-            let solver = Inexactness {
-                largest: largest + round_off,
-                total: total + steps * round_off,
-                peak,
-            };
+            let solver = solved.steps.inexactness.with_round_off(objects.span);
             // Once for this run, and once for the sequential one.
             let [at_end, before] = gain.of_solver(rates, solver).map(|part| part + part);
             let carried = |gain: &Gain, added| Share {
