@@ -2,6 +2,7 @@
 //!
 //! Every number here is proved, in exact arithmetic: by the inertia of a factorisation where one is
 //! affordable, and otherwise by comparing with a matrix whose entries off the diagonal are negative.
+//! A caller that can bear a small chance of failure may also get one from a random trial.
 
 use std::cell::OnceCell;
 
@@ -9,9 +10,10 @@ use parapod_dense::{Analysis, Indefinite};
 use parapod_system::{Grid, System};
 
 use crate::sparse::Sparse;
-use crate::vector;
+use crate::{trial, vector};
 
 const SECONDS_FOR_A_FLOP: f64 = 5e-11;
+const SECONDS_FOR_AN_ENTRY: f64 = 1.5e-9;
 /// A factorisation this quick is used even where a comparison would do.
 const QUICK: f64 = 0.05;
 /// Finding out what a factorisation would cost is itself quick up to this size.
@@ -31,6 +33,8 @@ pub struct Budget {
     pub seconds: f64,
     /// For a factorisation.
     pub bytes: u64,
+    /// Whether the bound may be too high, with a chance under 6e-9.
+    pub takes_chances: bool,
 }
 
 /// Bounds eigenvalues against one system's mass matrix `M`.
@@ -44,7 +48,13 @@ pub struct Coercivity<'a> {
     /// The seconds of one core that a bound may take.
     budget: f64,
     bytes: u64,
+    takes_chances: bool,
     analysis: OnceCell<Option<Analysis<'a>>>,
+}
+
+/// A bound takes two factorisations at least.
+fn factorising_seconds(analysis: &Analysis<'_>) -> f64 {
+    2.0 * analysis.flops() * SECONDS_FOR_A_FLOP
 }
 
 impl<'a> Coercivity<'a> {
@@ -52,9 +62,10 @@ impl<'a> Coercivity<'a> {
     pub fn new(system: &'a System, dimension: Option<usize>, budget: Budget) -> Self {
         let mass = Sparse::from(&system.mass);
         let (lumped, analysis) = (mass.lumped(), OnceCell::new());
+        let (grid, takes_chances) = (system.grid, budget.takes_chances);
         let (bytes, budget) = (budget.bytes.max(FEW_BYTES), budget.seconds.max(2.0 * QUICK));
         let mut this =
-            Self { mass, grid: system.grid, lumped, lumping: 0.0, budget, bytes, analysis };
+            Self { mass, grid, lumped, lumping: 0.0, budget, bytes, takes_chances, analysis };
         this.lumping = dimension.map_or_else(|| this.find_lumping(), |d| 1.0 / (d + 2) as f64);
         this
     }
@@ -98,7 +109,7 @@ impl<'a> Coercivity<'a> {
             self.mass.values.len() as f64 * 2e-8 <= seconds && self.mass.rows() <= LARGE;
         let analyse = || Analysis::new(self.mass.pattern, self.mass.values);
         let analysis = worth_asking.then(|| self.analysis.get_or_init(analyse).as_ref())??;
-        let affordable = 2.0 * analysis.flops() * SECONDS_FOR_A_FLOP <= seconds;
+        let affordable = factorising_seconds(analysis) <= seconds;
         (affordable && analysis.bytes() <= self.bytes).then_some(analysis)
     }
 
@@ -124,10 +135,21 @@ impl<'a> Coercivity<'a> {
         }
         match self.by_comparison(symmetric, mean_free) {
             lowest if lowest > 0.0 => (lowest, false),
+            _ if let Some(lowest) = self.by_trial(symmetric, mean_free) => (lowest, false),
             lowest => {
                 by_inertia(self.budget).map_or((lowest, false), |sharp| (sharp.max(lowest), true))
             }
         }
+    }
+
+    /// Goes on for no longer than a factorisation would take.
+    fn by_trial(&self, values: &[f64], mean_free: bool) -> Option<f64> {
+        if !self.takes_chances {
+            return None;
+        }
+        let seconds = self.analysis(self.budget).map_or(self.budget, factorising_seconds);
+        let iterations = seconds / (SECONDS_FOR_AN_ENTRY * values.len() as f64);
+        trial::lowest((self.on(values), self.mass), mean_free, iterations as usize)
     }
 
     /// Finds a shift below the spectrum, estimates the eigenvalue by inverse iteration from there,
@@ -141,7 +163,7 @@ impl<'a> Coercivity<'a> {
         // Factors of `S - shift M` if that is positive on the vectors in question. With one negative
         // eigenvalue it is positive on those orthogonal to `c` exactly when `c' inverse c < 0`.
         let below = |shift: f64| -> Option<(Indefinite<'_>, Vec<f64>)> {
-            let factors = analysis.factorise(&self.shifted(values, shift))?;
+            let factors = analysis.factorise(&matrix.under_shifted(shift, self.mass))?;
             let mut image = moments.clone();
             factors.solve(&mut image);
             let excused = mean_free && factors.negative == 1 && vector::dot(&image, &moments) < 0.0;

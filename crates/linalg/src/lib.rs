@@ -13,6 +13,7 @@ mod galerkin;
 mod growth;
 mod history;
 mod integrator;
+mod jacobi;
 mod multigrid;
 mod packed;
 mod parallel;
@@ -25,6 +26,7 @@ mod slices;
 mod snapshots;
 pub mod sparse;
 mod step;
+mod trial;
 pub mod vector;
 mod watch;
 

@@ -3,7 +3,7 @@
 use parapod_dense::{NoFactors, Pattern, SparseFactors};
 use parapod_system::Csr;
 
-use crate::{parallel, vector};
+use crate::{jacobi, parallel, vector};
 
 /// Values on the pattern of an assembled matrix.
 #[derive(Clone, Copy)]
@@ -158,6 +158,20 @@ impl<'a> Sparse<'a> {
         (0..self.rows()).map(|i| self.row_sums(i).1 / mass.entry(i, i)).fold(0.0, f64::max)
     }
 
+    /// The values of a symmetric matrix that is at most `self - shift mass`. Round-off could erase the
+    /// shift in a very stiff row, so the diagonal gives up a few times that much.
+    pub(crate) fn under_shifted(&self, shift: f64, mass: Sparse<'_>) -> Vec<f64> {
+        let mut values = self.values.to_vec();
+        vector::add_scaled(&mut values, -shift, mass.values);
+        for row in 0..self.rows() {
+            let size = self.row_sums(row).1 + shift.abs() * mass.row_sums(row).1;
+            if let Some(at) = position(self.pattern, row, row) {
+                values[at] -= 4.0 * f64::EPSILON * size;
+            }
+        }
+        values
+    }
+
     /// The values of `(self + self') / 2`.
     pub fn symmetric_part(&self) -> Vec<f64> {
         let mut values = self.transposed();
@@ -202,32 +216,10 @@ impl<'a> Sparse<'a> {
 
     /// Also says whether it converged without meeting a direction of negative curvature.
     pub(crate) fn conjugate_gradients(&self, right: &[f64], tolerance: f64) -> (Vec<f64>, bool) {
-        let mut x = vec![0.0; right.len()];
-        let scale = vector::largest(right);
-        if scale == 0.0 {
-            return (x, true);
-        }
         let diagonal: Vec<f64> = (0..self.rows()).map(|i| self.entry(i, i)).collect();
-        let mut residual: Vec<f64> = right.iter().map(|value| value / scale).collect();
-        let (mut direction, mut image, mut scaled) = (x.clone(), x.clone(), x.clone());
-        let (mut previous, mut target) = (f64::INFINITY, None);
-        for _ in 0..500 {
-            scaled.iter_mut().zip(&residual).zip(&diagonal).for_each(|((z, r), d)| *z = r / d);
-            let square = vector::dot(&scaled, &residual);
-            if square <= *target.get_or_insert(square * tolerance * tolerance) {
-                return (x, true);
-            }
-            direction.iter_mut().zip(&scaled).for_each(|(p, z)| *p = z + square / previous * *p);
-            self.apply(&direction, &mut image);
-            let length = square / vector::dot(&direction, &image);
-            vector::add_scaled(&mut x, length * scale, &direction);
-            vector::add_scaled(&mut residual, -length, &image);
-            if !(length > 0.0 && length.is_finite()) {
-                break;
-            }
-            previous = square;
-        }
-        (x, false)
+        let apply = |x: &[f64], out: &mut [f64]| self.apply(x, out);
+        let end = jacobi::conjugate_gradients((apply, &diagonal), right, tolerance, 500);
+        (end.x, end.is_solved)
     }
 }
 

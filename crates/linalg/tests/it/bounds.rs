@@ -54,7 +54,7 @@ fn whole_basis(mass: Sparse<'_>) -> Basis<f64> {
     both.combine(&Matrix::identity(rows))
 }
 
-const BUDGET: Budget = Budget { seconds: 1.0, bytes: 1 << 30 };
+const BUDGET: Budget = Budget { seconds: 1.0, bytes: 1 << 30, takes_chances: false };
 
 proptest! {
     #![proptest_config(ProptestConfig { cases: 100, rng_seed: proptest::test_runner::RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default() })]

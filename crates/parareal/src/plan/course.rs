@@ -77,6 +77,8 @@ pub struct Inspect {
     pub effort: f64,
     /// Whether the answer is of use only if the whole problem separates in time.
     pub needs_separation: bool,
+    /// Whether the rates may rest on random trials, which mislead with a chance under 1e-7.
+    pub takes_chances: bool,
 }
 operation!(Inspect, "inspect" -> Stability);
 

@@ -216,6 +216,7 @@ impl<C: Course> Strategy for Passes<C> {
             cuts: config.boundaries.clone(),
             effort: INSPECTION_EFFORT,
             needs_separation: false,
+            takes_chances: false,
         };
         let name = stage.name("inspect", None);
         let stability = self.is_open.then(|| stage.add(name, Role::Reduce, &inspect));

@@ -169,6 +169,7 @@ impl Compute<Systems> for Inspect {
         let budget = Budget {
             seconds: self.effort * step_cost * clock.steps as f64,
             bytes: config.factor_bytes,
+            takes_chances: self.takes_chances,
         };
         if let Some((mut rates, is_sharp)) = rates(&level, &weights, dimension, budget, context)? {
             let mut best = gains(&rates, &weights, config.scheme, &self.cuts);

@@ -229,6 +229,7 @@ impl Strategy for Certifying {
             cuts: self.stretches.cuts.clone(),
             effort: INSPECTION_EFFORT,
             needs_separation: true,
+            takes_chances: true,
         };
         self.phase =
             Phase::Inspecting(stage.add(stage.name("inspect", None), Role::Reduce, &inspect));
