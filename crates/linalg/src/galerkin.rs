@@ -5,13 +5,15 @@ use parapod_system::System;
 
 use crate::history::History;
 use crate::scheme::{Clock, Forcing, Formula, Scheme};
-use crate::simd::{self, Aligned, vectorised};
+use crate::simd::{self, Aligned, Real, vectorised};
 use crate::{parallel, vector};
 
 /// An iteration that needs more rounds than this gets a new inverse.
 const MOST_ROUNDS: usize = 12;
 /// Fewer entries of a matrix than this are not worth another thread.
 const ENTRIES_FOR_A_THREAD: usize = 16_000;
+/// A product in single precision is right to this share of its vector.
+const SINGLE: f64 = 1e-6;
 
 /// A system on a basis `V` with `V' M V = I`.
 pub struct Galerkin {
@@ -28,6 +30,16 @@ struct Centre {
     inverse: Matrix,
     /// The inverse times each part of the operator that varies in time.
     parts: Vec<Matrix>,
+    /// The same in single precision, each with its unit.
+    narrow: Vec<(f64, Vec<f32>)>,
+}
+
+/// Overwrites `out` with `values` over their largest magnitude, and returns that.
+fn narrow(values: &[f64], out: &mut [f32]) -> f64 {
+    let unit = vector::largest(values).max(1e-300);
+    let factor = unit.recip();
+    out.iter_mut().zip(values).for_each(|(out, value)| *out = (value * factor) as f32);
+    unit
 }
 
 /// Coefficients moving forward in time. A step need not be solved exactly, since whoever bounds the
@@ -48,23 +60,29 @@ pub struct GalerkinMarch<'a> {
     right: Vec<f64>,
     base: Vec<f64>,
     next: Vec<f64>,
+    /// What the last round changed.
+    moved: Vec<f32>,
     /// The multiplications and additions so far, of products with vectors.
     pub flops: f64,
 }
 
+fn entries(matrices: &[Matrix]) -> impl Iterator<Item = &[f64]> + Clone + Sync {
+    matrices.iter().map(|matrix| &matrix.data[..])
+}
+
 /// `out += sum of weight * matrix * x`. Large matrices stream from the outer caches, where a second
 /// core doubles the bandwidth; a row's bits do not depend on who computes it.
-fn add_products<'m>(
+fn add_products<'m, T: Real + Into<f64>>(
     out: &mut [f64],
-    terms: impl Iterator<Item = (f64, &'m Matrix)> + Clone + Sync,
-    x: &[f64],
+    terms: impl Iterator<Item = (f64, &'m [T])> + Clone + Sync,
+    x: &[T],
 ) {
     let rows = (x.len() * x.len() / ENTRIES_FOR_A_THREAD).clamp(1, parallel::threads());
     let rows = x.len().div_ceil(rows).next_multiple_of(4);
     let work = |piece: usize, out: &mut [f64]| {
         vectorised!(|simd| {
             for (weight, matrix) in terms.clone() {
-                simd::add_product(simd, out, weight, &matrix.data[piece * rows * x.len()..], x);
+                simd::add_product(simd, out, weight, &matrix[piece * rows * x.len()..], x);
             }
         });
     };
@@ -103,6 +121,7 @@ impl<'a> GalerkinMarch<'a> {
             right: vector(),
             base: vector(),
             next: vector(),
+            moved: vec![0.0; size],
             flops: 0.0,
         }
     }
@@ -135,29 +154,42 @@ impl<'a> GalerkinMarch<'a> {
         let varying = &self.model.operator[self.steady_parts()..];
         // Products of matrices run about four times as fast as those with vectors.
         self.flops += (3 + 2 * varying.len()) as f64 * (size as f64).powi(3) / 4.0;
-        let parts = varying.iter().map(|part| inverse.times(part)).collect();
-        Centre { implicit, weights, inverse, parts }
+        let parts: Vec<Matrix> = varying.iter().map(|part| inverse.times(part)).collect();
+        let narrowed = |part: &Matrix| {
+            let mut entries = vec![0.0; part.data.len()];
+            (narrow(&part.data, &mut entries), entries)
+        };
+        let narrow = parts.iter().map(narrowed).collect();
+        Centre { implicit, weights, inverse, parts, narrow }
     }
 
-    /// Solves the step for `guess`, and says whether that converged.
+    /// Solves the step for `guess`, and says whether that converged. Once the changes are small, a round
+    /// multiplies only the last of them, in single precision, which halves what it has to stream.
     fn iterate(&mut self, centre: &Centre, allowed: f64) -> bool {
         let (product, skipped) = (2.0 * centre.inverse.data.len() as f64, self.steady_parts());
         self.base.fill(0.0);
-        add_products(&mut self.base, [(1.0, &centre.inverse)].into_iter(), &self.right);
+        add_products(&mut self.base, [(1.0, &centre.inverse.data[..])].into_iter(), &self.right);
         self.flops += product;
         if centre.weights == self.weights[0] {
             self.guess.copy_from_slice(&self.base);
             return true;
         }
-        let mut before = None;
+        let (mut before, mut unit) = (None, None::<f64>);
         for _ in 0..MOST_ROUNDS {
-            self.next.copy_from_slice(&self.base);
             let shifts = centre.weights.iter().zip(&self.weights[0]).skip(skipped);
             let shifts = shifts.map(|(centred, weight)| centre.implicit * (centred - weight));
-            add_products(&mut self.next, shifts.zip(&centre.parts), &self.guess);
+            if let Some(unit) = unit {
+                let terms = shifts.zip(&centre.narrow);
+                let terms = terms.map(|(shift, part)| (-shift * part.0 * unit, &part.1[..]));
+                add_products(&mut self.next, terms, &self.moved);
+            } else {
+                self.next.copy_from_slice(&self.base);
+                add_products(&mut self.next, shifts.zip(entries(&centre.parts)), &self.guess);
+            }
             self.flops += product * centre.parts.len() as f64;
             vector::add_scaled(&mut self.guess, -1.0, &self.next);
             let change = vector::norm(&self.guess);
+            unit = (SINGLE * change <= allowed).then(|| narrow(&self.guess, &mut self.moved));
             self.guess.copy_from_slice(&self.next);
             let rate = before.replace(change).map_or(1.0, |before| change / before);
             if change * rate.min(1.0) <= allowed {
@@ -185,7 +217,11 @@ impl<'a> GalerkinMarch<'a> {
         }
         if formula.explicit != 0.0 {
             let weights = self.weights[1].iter().map(|weight| -formula.explicit * weight);
-            add_products(&mut self.right, weights.zip(&model.operator), self.history.state(0));
+            add_products(
+                &mut self.right,
+                weights.zip(entries(&model.operator)),
+                self.history.state(0),
+            );
             self.flops += (2 * model.operator.len() * size * size) as f64;
         }
         let (weights, order) = self.history.weights();

@@ -227,35 +227,63 @@ pub fn dot<S: Simd>(simd: S, left: &[f64], right: &[f64]) -> f64 {
 
 /// `out += weight * matrix * x` for a row-major matrix. Four rows share each load of `x`.
 #[inline(always)]
-pub fn add_product<S: Simd>(simd: S, out: &mut [f64], weight: f64, matrix: &[f64], x: &[f64]) {
-    let (cols, block) = (x.len(), 2 * lanes::<f64, S>());
-    let done = cols / block * block;
-    let (fours, rest) = out.as_chunks_mut::<4>();
-    for (out, rows) in fours.iter_mut().zip(matrix.chunks_exact(4 * cols.max(1))) {
-        let row = |at: usize| rows[at * cols..][..cols].chunks_exact(block);
-        let mut sums = [[simd.splat_f64s(0.0); 2]; 4];
-        for ((((x, a), b), c), d) in
-            x.chunks_exact(block).zip(row(0)).zip(row(1)).zip(row(2)).zip(row(3))
-        {
+pub fn add_product<T: Real + Into<f64>, S: Simd>(
+    simd: S,
+    out: &mut [f64],
+    weight: f64,
+    matrix: &[T],
+    x: &[T],
+) {
+    let cols = x.len();
+    let (done, (fours, rest)) =
+        (cols / block::<T, S>() * block::<T, S>(), out.as_chunks_mut::<4>());
+    let zeros = [T::alternate(simd, [T::default(); 2]); 2];
+    let blocks = |row: usize| matrix[row * cols..][..cols].chunks_exact(block::<T, S>());
+    let tail = |row: usize| (&matrix[row * cols..][done..cols], &x[done..]);
+    for (out, first) in fours.iter_mut().zip((0..).step_by(4)) {
+        let mut sums = [zeros; 4];
+        let [a, b, c, d] = [0, 1, 2, 3].map(|row| blocks(first + row));
+        for ((((x, a), b), c), d) in x.chunks_exact(block::<T, S>()).zip(a).zip(b).zip(c).zip(d) {
             for (sums, values) in sums.iter_mut().zip([a, b, c, d]) {
-                for (at, sum) in sums.iter_mut().enumerate() {
-                    *sum = simd.mul_add_e_f64s(
-                        register(simd, values, at),
-                        register(simd, x, at),
-                        *sum,
-                    );
-                }
+                add_block(simd, sums, values, x);
             }
         }
-        for (at, (out, sums)) in out.iter_mut().zip(sums).enumerate() {
-            let tail: f64 =
-                rows[at * cols + done..].iter().zip(&x[done..]).map(|(a, b)| a * b).sum();
-            *out += weight * (simd.reduce_sum_f64s(simd.add_f64s(sums[0], sums[1])) + tail);
+        for ((out, sums), row) in out.iter_mut().zip(sums).zip(first..) {
+            *out += weight * total(simd, sums, tail(row));
         }
     }
     for (out, row) in rest.iter_mut().zip(4 * fours.len()..) {
-        *out += weight * dot(simd, &matrix[row * cols..][..cols], x);
+        let mut sums = zeros;
+        for (x, values) in x.chunks_exact(block::<T, S>()).zip(blocks(row)) {
+            add_block(simd, &mut sums, values, x);
+        }
+        *out += weight * total(simd, sums, tail(row));
     }
+}
+
+/// The numbers that a row of [`add_product`] takes at a time.
+#[inline(always)]
+const fn block<T: Real, S: Simd>() -> usize {
+    2 * lanes::<T, S>()
+}
+
+#[inline(always)]
+fn add_block<T: Real, S: Simd>(simd: S, sums: &mut [T::Lanes<S>; 2], left: &[T], right: &[T]) {
+    for (at, sum) in sums.iter_mut().enumerate() {
+        *sum = T::madd(simd, register(simd, left, at), register(simd, right, at), *sum);
+    }
+}
+
+/// The sum of two registers' numbers, and of the products that filled no block.
+#[inline(always)]
+fn total<T: Real + Into<f64>, S: Simd>(
+    simd: S,
+    sums: [T::Lanes<S>; 2],
+    (left, right): (&[T], &[T]),
+) -> f64 {
+    let both = [T::plus(simd, sums[0], sums[1])];
+    let tail = left.iter().zip(right).map(|(&a, &b)| a * b);
+    bytemuck::cast_slice::<_, T>(&both).iter().copied().chain(tail).map(Into::into).sum()
 }
 
 /// A zeroed vector in which a chosen element starts a cache line.
