@@ -129,14 +129,35 @@ impl<'a> Equation<'a> {
             let entries = self.matrix.iter_mut().zip(system.mass.values());
             entries.for_each(|(entry, mass)| *entry = mass + implicit * *entry);
         }
-        let (mass, past, right) = (Sparse::from(&system.mass), &self.past, &self.right);
-        let (flux, has_moved) = (self.operator.flux(system, x), x != past);
-        Sparse::for_rows(&mut self.residual, |row, out| {
-            let moved = || mass.row(row).map(|(j, m)| m * (x[j] - past[j])).sum();
-            let inertia = if has_moved { moved() } else { 0.0 };
-            *out = right[row] - inertia - implicit * (*out + flux(row));
-        });
+        self.add_linear_terms(x);
         vector::norm(&self.residual)
+    }
+
+    /// Turns the nonlinear term into the whole residual. Inertia and flux share one pass over a row.
+    fn add_linear_terms(&mut self, x: &[f64]) {
+        let (system, implicit) = (self.system, self.implicit);
+        let (past, right) = (&self.past[..x.len()], &self.right[..]);
+        let (mass, sums) = (Sparse::from(&system.mass), &self.operator.sums[..]);
+        if system.operator.is_zero() {
+            return Sparse::for_rows(&mut self.residual, |row, out| {
+                let inertia: f64 = mass.row(row).map(|(j, m)| m * (x[j] - past[j])).sum();
+                *out = right[row] - inertia - implicit * *out;
+            });
+        } else if x == past {
+            let flux = self.operator.flux(system, x);
+            return Sparse::for_rows(&mut self.residual, |row, out| {
+                *out = right[row] - implicit * (*out + flux(row));
+            });
+        }
+        let (operator, offsets) = (self.operator.values(system), system.mass.row_offsets());
+        Sparse::for_rows(&mut self.residual, |row, out| {
+            let (own, mut inertia, mut flux) = (x[row], 0.0, 0.0);
+            for ((j, m), a) in mass.row(row).zip(&operator[offsets[row]..]) {
+                inertia += m * (x[j] - past[j]);
+                flux += a * (x[j] - own);
+            }
+            *out = right[row] - inertia - implicit * (*out + (flux + sums[row] * own));
+        });
     }
 
     /// The largest ratio of a row of the nonlinear term in the matrix to that row's `lumped` mass.
