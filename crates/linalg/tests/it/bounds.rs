@@ -113,6 +113,37 @@ fn comparison_proves_the_decay_of_a_large_mesh() {
     assert!((2.0..=2.5 + 1e-6).contains(&damped), "{damped}");
 }
 
+/// A periodic lattice whose couplings across a diagonal are positive, as some are between tetrahedra.
+#[test]
+fn a_trial_proves_what_comparison_cannot_and_factors_would_not_fit_for() {
+    let (side, exact) = (28usize, 0.01);
+    let (count, mut columns, mut operator) = (side.pow(3), Vec::new(), Vec::new());
+    for row in 0..count {
+        let at = [row % side, row / side % side, row / side / side];
+        let moved = |by: [usize; 3], times: usize| {
+            (0..3).rfold(0, |index, axis| index * side + (at[axis] + times * by[axis]) % side)
+        };
+        let couplings = [([1, 0, 0], -1.0), ([0, 1, 0], -1.0), ([0, 0, 1], -1.0), ([1, 1, 0], 0.2)];
+        let mut entries = vec![(row, 5.6 + exact)];
+        for (by, value) in couplings {
+            entries.extend([(moved(by, 1), value), (moved(by, side - 1), value)]);
+        }
+        entries.sort_by_key(|entry| entry.0);
+        columns.extend(entries.iter().map(|entry| entry.0));
+        operator.extend(entries.iter().map(|entry| entry.1));
+    }
+    let mass =
+        columns.iter().enumerate().map(|(at, &column)| f64::from(column == at / 9)).collect();
+    let offsets = (0..=count).map(|row| 9 * row).collect();
+    let mass = Csr::try_from_csr_data(count, count, offsets, columns, mass).unwrap();
+    let system = System { mass, grid: None, ..ring(&[(1.0, 0.0); 4]).0 };
+    let [sure, likely] = [false, true].map(|takes_chances| {
+        let budget = Budget { seconds: 10.0, bytes: 0, takes_chances };
+        Coercivity::new(&system, None, budget).lowest(&operator, false).0
+    });
+    assert!(sure < 0.0 && (0.7 * exact..exact).contains(&likely), "{sure} {likely}");
+}
+
 #[test]
 fn a_sketch_reads_a_dual_norm_too_low_no_more_often_than_it_says() {
     let (system, _) = ring(&[(1.0, 0.0); 50]);
