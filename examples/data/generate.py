@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
-"""Writes the mesh and the matrices of the examples into this folder."""
+"""Writes the mesh, the matrices and the weather of the examples into this folder."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -98,6 +99,18 @@ def write_rod(cells: int = 40, conductivity: float = 0.1) -> None:
     write_matrix("sensors", 2, n, "general", {(1, n): 1, **mean})
 
 
+def write_weather() -> None:
+    """A made-up year: air whose mean is 10 degrees, and sun on a wall in W/m^2."""
+    lines = ["hour,air,sun"]
+    for hour in range(8761):
+        year, spell, day = (math.cos(2 * math.pi * n * hour / 8760) for n in (1, 37, 365))
+        air = 10 - 9 * year + 3 * spell - 4 * day
+        sun = max(0.0, -day - 0.3 * year) * (250 + 120 * spell)
+        lines.append(f"{hour},{air:.1f},{sun:.0f}")
+    (FOLDER / "weather.csv").write_text("\n".join(lines) + "\n")
+
+
 if __name__ == "__main__":
     write_mesh()
     write_rod()
+    write_weather()

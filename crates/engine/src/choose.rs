@@ -25,6 +25,7 @@ fn boundaries(
 ) -> Result<Vec<usize>, Error> {
     let (steps, place) = (problem.time.steps, problem.place("parareal.warmup"));
     let warmup = match problem.parareal.warmup {
+        _ if problem.scheme == problem::Scheme::Steady => return Ok(vec![0, steps]),
         Some(0.0) if method.warmup() == Warmup::Needed => {
             let message = format!(
                 "`{}` takes its first basis from the warm-up, which cannot be 0",
@@ -103,7 +104,13 @@ pub fn choose(
     let (mut notes, mut warnings) = (Vec::new(), Vec::new());
     let named =
         given.method.filter(|method| *method != problem::Method::Auto).map(problem::Method::name);
-    let name = named.or(chosen).unwrap_or_else(|| {
+    let is_steady = problem.scheme == problem::Scheme::Steady;
+    if let Some(name) = named.filter(|&name| is_steady && name != SEQUENTIAL) {
+        notes.push(format!(
+            "With `time.steady` there is no time for `{name}` to save, so it is not used."
+        ));
+    }
+    let name = is_steady.then_some(SEQUENTIAL).or(named).or(chosen).unwrap_or_else(|| {
         let (name, reason) = auto::pick(problem, facts, settings);
         notes.push(reason);
         name
@@ -147,5 +154,5 @@ pub fn choose(
             method.name()
         ));
     }
-    Ok(Resolved { task_format: TASK_FORMAT, choices, notes, warnings })
+    Ok(Resolved { task_format: TASK_FORMAT, choices, notes, warnings, units: Vec::new() })
 }

@@ -25,6 +25,8 @@ pub fn scheme(problem: &Problem) -> Scheme {
         problem::Scheme::ImplicitEuler => Scheme::ImplicitEuler,
         problem::Scheme::CrankNicolson => Scheme::CrankNicolson,
         problem::Scheme::Bdf2 => Scheme::Bdf2,
+        problem::Scheme::TrBdf2 => Scheme::TrBdf2,
+        problem::Scheme::Steady => Scheme::Steady,
     }
 }
 
@@ -42,7 +44,8 @@ pub fn shared_bytes(meshes: &Discretisation, coarsest: usize) -> u64 {
 /// The fine solver in one task.
 pub fn solver_bytes(problem: &Problem, meshes: &Discretisation) -> u64 {
     let size = meshes.size(0);
-    let for_each_entry = if size.is_box && !meshes.is_nonlinear() { 4 } else { 32 };
+    let for_each_entry =
+        if size.is_box && !meshes.is_nonlinear() && meshes.units().is_empty() { 4 } else { 32 };
     // A mesh file's steps are mostly stiff, and then start from the span of earlier solutions.
     let states = if size.is_box { 20 } else { 20 + 48 / scheme(problem).levels() as u64 };
     states * state_bytes(problem, meshes) + size.nonzeros as u64 * for_each_entry
@@ -73,7 +76,7 @@ pub fn facts(problem: &Problem, meshes: &Discretisation, memory: u64) -> Facts {
         is_box: size.is_box,
         dependence,
         steps: problem.time.steps,
-        step_seconds: for_each_unknown * size.unknowns as f64 + 2e-6,
+        step_seconds: for_each_unknown * (size.unknowns * scheme(problem).stages()) as f64 + 2e-6,
         tolerance: problem.parareal.tolerance.unwrap_or(DEFAULT_TOLERANCE),
         observes: !meshes.observed_names().is_empty() || !problem.output.steps.is_empty(),
         memory: memory.saturating_sub(shared_bytes(meshes, 0) + solver_bytes(problem, meshes)),

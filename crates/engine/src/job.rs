@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use parapod_fem::Discretisation;
-use parapod_linalg::Clock;
+use parapod_fem::{Discretisation, Unit};
 use parapod_linalg::sparse::Sparse;
+use parapod_linalg::{Clock, StepError};
 use parapod_parareal::{Config, Dependence, Facts, Method, Model, Tasks};
 use parapod_problem::{Bundle, Problem, quote};
 use parapod_schedule::{Control, Executor, Failure, Plan, Seconds, Task, TaskIo};
@@ -30,7 +30,7 @@ pub struct Job {
     tasks: Tasks,
 }
 
-struct Meshes(Arc<Discretisation>);
+struct Meshes(Arc<Discretisation>, Arc<Problem>);
 
 impl Model for Meshes {
     fn system(&self, level: usize) -> Result<System, Failure> {
@@ -44,11 +44,21 @@ impl Model for Meshes {
     fn dimension(&self) -> Option<usize> {
         Some(self.0.size(0).dimension).filter(|&dimension| dimension > 0)
     }
+
+    fn refuse_steady(&self, cause: StepError) -> Failure {
+        Failure::BadInput(self.1.place("time.steady").error(cause).to_string())
+    }
 }
 
 /// Reads the mesh on at most so many threads.
-fn discretise(problem: &Arc<Problem>, threads: usize) -> Result<Discretisation, Error> {
-    let read = || Discretisation::new(problem.clone(), available_memory());
+fn discretise(
+    problem: &Arc<Problem>,
+    threads: usize,
+    units: &[[f64; 3]],
+) -> Result<Discretisation, Error> {
+    let units: Vec<_> =
+        units.iter().map(|&[scale, capacity, known]| Unit { scale, capacity, known }).collect();
+    let read = || Discretisation::with_units(problem.clone(), available_memory(), &units);
     let threads = threads.min(std::thread::available_parallelism().map_or(1, usize::from));
     if threads <= 1 {
         return Ok(read()?);
@@ -88,7 +98,8 @@ impl Job {
     ) -> Result<Self, Error> {
         let problem = Arc::new(Problem::parse(&bundle)?);
         let threads = if settings.one_machine { settings.workers } else { 1 };
-        let discretisation = Arc::new(discretise(&problem, threads)?);
+        let units = settings.resolved.as_ref().map_or(&[][..], |resolved| &resolved.units);
+        let discretisation = Arc::new(discretise(&problem, threads, units)?);
         let facts =
             facts(&problem, &discretisation, settings.memory.unwrap_or_else(available_memory));
         if problem.pde().is_none() {
@@ -98,11 +109,16 @@ impl Job {
             Some(resolved) => resolved,
             None => {
                 let mut resolved = choose(&problem, &facts, &settings, chosen)?;
+                resolved.units = discretisation
+                    .units()
+                    .iter()
+                    .map(|it| [it.scale, it.capacity, it.known])
+                    .collect();
                 amend(&mut resolved);
                 resolved
             }
         };
-        let Resolved { task_format, choices, notes, warnings } =
+        let Resolved { task_format, choices, notes, warnings, .. } =
             settings.resolved.insert(resolved).clone();
         let Some(method) =
             parapod_parareal::method(&choices.method).filter(|_| task_format == TASK_FORMAT)
@@ -126,7 +142,11 @@ impl Job {
             field_steps: problem.output.steps.clone(),
         };
         let warnings = [problem.warnings(), discretisation.warnings(), &warnings].concat();
-        let tasks = Tasks::new(method, config.clone(), Box::new(Meshes(discretisation.clone())));
+        let tasks = Tasks::new(
+            method,
+            config.clone(),
+            Box::new(Meshes(discretisation.clone(), problem.clone())),
+        );
         Ok(Self {
             problem,
             discretisation,

@@ -35,6 +35,10 @@ pub struct Resolved {
     pub notes: Vec<String>,
     /// What was accepted but may surprise.
     pub warnings: Vec<String>,
+    /// The scale, the capacity and a known value of each variable, where its unknowns are not simply its
+    /// values.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub units: Vec<[f64; 3]>,
 }
 
 impl Settings {

@@ -45,6 +45,21 @@ impl<'a> Block<'a> {
         shared_or_own(self.shapes, cell)
     }
 
+    /// Quadrature point `q` of one simplex, in a block that has coordinates.
+    pub fn point(&self, cell: usize, q: usize) -> Point {
+        let batch = self.batch(q, 0.0);
+        Variable::SPACE
+            .map(|axis| batch.get(axis).get(cell / self.columns, cell % self.columns, self.columns))
+    }
+
+    /// A corner of one simplex, up to round-off.
+    pub fn corner(&self, cell: usize, corner: usize) -> Point {
+        let (near, Rule { points, far, excess, .. }) = (self.point(cell, corner), self.rule);
+        let apart =
+            |axis: usize| (0..points).map(|q| self.point(cell, q)[axis] - near[axis]).sum::<f64>();
+        [0, 1, 2].map(|axis| near[axis] - far * apart(axis) / excess)
+    }
+
     /// Quadrature point `q` of every simplex, at time `t`.
     #[inline(always)]
     pub fn batch(&self, q: usize, t: f64) -> Batch<'_> {
@@ -151,6 +166,8 @@ pub(crate) struct Simplices {
     /// The box around each block.
     bounds: OnceLock<Vec<[Point; 2]>>,
     incidence: OnceLock<Graph>,
+    /// The measures side by side, and for each block whether its first corners count up by one.
+    weights: OnceLock<(Vec<f64>, Vec<bool>)>,
 }
 
 impl Simplices {
@@ -180,6 +197,36 @@ impl Simplices {
         Self::from_parts(corners, dofs, points, vertices, shapes)
     }
 
+    /// Points or pairs of points, each with the shape that it is to have.
+    pub fn with_shapes(
+        corners: usize,
+        points: Arc<[Point]>,
+        mut simplices: Vec<([u32; 2], Shape)>,
+        dof_of_point: impl Fn(u32) -> u32,
+    ) -> Self {
+        simplices.sort_by_key(|&([a, b], _)| dof_of_point(a).min(dof_of_point(b)));
+        let (vertices, shapes): (Vec<Corners>, _) =
+            simplices.into_iter().map(|([a, b], shape)| ([a, b, a, a], shape)).unzip();
+        let dofs = vertices.iter().map(|simplex| simplex.map(&dof_of_point)).collect();
+        Self::from_parts(corners, dofs, points, vertices, shapes)
+    }
+
+    /// The position of a simplex's first corner.
+    pub fn position(&self, simplex: usize) -> Point {
+        self.points[self.vertices[simplex][0] as usize]
+    }
+
+    /// For a block of points, their measures, and their degrees of freedom if those are a range.
+    pub fn weights(&self, number: usize) -> (&[f64], Option<Range<usize>>) {
+        let (weights, are_runs) = self.weights.get_or_init(|| {
+            let is_run = |block: &[Corners]| block.is_sorted_by(|a, b| a[0] + 1 == b[0]);
+            let measures = self.shapes.iter().map(|shape| shape.measure);
+            (measures.collect(), self.dofs.chunks(BLOCK).map(is_run).collect())
+        });
+        let block = number * BLOCK..weights.len().min((number + 1) * BLOCK);
+        (&weights[block], are_runs[number].then(|| self.spans[number].clone()))
+    }
+
     fn from_parts(
         corners: usize,
         dofs: Vec<Corners>,
@@ -201,6 +248,7 @@ impl Simplices {
             spans,
             bounds: OnceLock::new(),
             incidence: OnceLock::new(),
+            weights: OnceLock::new(),
         }
     }
 

@@ -1,12 +1,11 @@
 //! The element matrices and vectors of a block.
 
-use parapod_problem::{Formula, Scratch, Values, Variable};
-
 use crate::domain::{Block, shared_or_own};
-use crate::form::{Coefficient, Form, Role};
+use crate::form::{Coefficient, Form, Role, others_in};
 use crate::geometry::{Rule, Shape, dot, total};
 use crate::local::{Matrix, add_outer};
 use crate::numbering::State;
+use crate::sampler::Sampler;
 use crate::streamline::Flow;
 
 /// Adds the sum over quadrature points of `weighted` times the products of hat functions.
@@ -32,7 +31,13 @@ fn add_operator(matrix: &mut Matrix, role: Role, rule: &Rule, shape: &Shape, wei
         Role::Diffusion => (0..3).for_each(|axis| flux(axis, axis)),
         Role::Tensor(i, j) => flux(i, j),
         Role::Velocity(axis) => add_outer(matrix, rule.spread(weighted), gradients[axis]),
+        Role::Transport(axis) => {
+            add_outer(matrix, gradients[axis].map(|g| -g), rule.spread(weighted))
+        }
         Role::Reaction => add_mass(matrix, rule, weighted),
+        Role::Lumped => {
+            rule.spread(weighted).into_iter().enumerate().for_each(|(a, sum)| matrix[a][a] += sum);
+        }
         Role::Source => {}
     }
 }
@@ -55,75 +60,11 @@ fn add_slope(
             add_outer(matrix, shape.gradients[i].map(|g| g * gradient[j]), rule.spread(weighted));
         }
         Role::Velocity(axis) => add_mass(matrix, rule, weighted.map(|w| w * gradient[axis])),
-        Role::Reaction => {
+        Role::Transport(_) | Role::Reaction | Role::Lumped => {
             let u = rule.spread(u);
-            add_mass(matrix, rule, [0, 1, 2, 3].map(|q| weighted[q] * u[q]));
+            add_operator(matrix, role, rule, shape, [0, 1, 2, 3].map(|q| weighted[q] * u[q]));
         }
         Role::Source => add_mass(matrix, rule, weighted.map(|w| -w)),
-    }
-}
-
-/// Evaluates formulas at the quadrature points of a block.
-#[derive(Default)]
-pub(crate) struct Sampler {
-    scratch: Scratch,
-    /// By quadrature point and simplex.
-    values: [Vec<f64>; 4],
-    /// The solution, likewise; empty unless it was loaded.
-    u: [Vec<f64>; 4],
-    /// Its gradient, by axis and simplex; empty unless it was loaded.
-    gradient: [Vec<f64>; 3],
-}
-
-impl Sampler {
-    /// Sets the solution, and if asked its gradient, from values at the corners (if any).
-    pub fn load(&mut self, block: &Block, corner_values: &[[f64; 4]], with_gradient: bool) {
-        self.u.iter_mut().for_each(|list| list.resize(corner_values.len(), 0.0));
-        for (cell, &values) in corner_values.iter().enumerate() {
-            self.u.iter_mut().zip(block.rule.spread(values)).for_each(|(list, u)| list[cell] = u);
-        }
-        self.gradient.iter_mut().for_each(Vec::clear);
-        for (cell, &values) in corner_values.iter().enumerate().filter(|_| with_gradient) {
-            let gradient = block.shape(cell).gradient(values);
-            self.gradient.iter_mut().zip(gradient).for_each(|(list, slope)| list.push(slope));
-        }
-    }
-
-    /// For each simplex, the values at its quadrature points, padded with zeros.
-    pub fn sample(
-        &mut self,
-        formula: &Formula,
-        block: &Block,
-        t: f64,
-    ) -> impl Iterator<Item = [f64; 4]> {
-        for (q, values) in self.values.iter_mut().enumerate() {
-            values.resize(block.len(), 0.0);
-            if q >= block.rule.points {
-                values.fill(0.0);
-                continue;
-            }
-            let fields = Variable::GRADIENT.into_iter().zip(&self.gradient);
-            let batch = (fields.chain([(Variable::U, &self.u[q])]))
-                .filter(|(_, list)| !list.is_empty())
-                .fold(block.batch(q, t), |batch, (name, list)| {
-                    batch.with(name, Values::Full(list))
-                });
-            formula.eval_into(&batch, &mut self.scratch, values);
-        }
-        let [a, b, c, d] = &self.values;
-        a.iter().zip(b).zip(c).zip(d).map(|(((&a, &b), &c), &d)| [a, b, c, d])
-    }
-
-    /// As [`Self::sample`] for a derivative. An infinite one, as of `sqrt(u)` at zero, counts as
-    /// flat, which lets Newton's method move on.
-    fn sample_slope(
-        &mut self,
-        coefficient: &Coefficient,
-        block: &Block,
-        t: f64,
-    ) -> impl Iterator<Item = [f64; 4]> {
-        let finite = |slope: f64| if slope.is_finite() { slope } else { 0.0 };
-        self.sample(&coefficient.slope, block, t).map(move |slopes| slopes.map(finite))
     }
 }
 
@@ -136,6 +77,17 @@ pub(crate) struct Request<'a> {
     pub state: Option<State<'a>>,
     /// Whether the matrices become the derivative of `operator state - load`.
     pub jacobian: bool,
+}
+
+impl<'a> Request<'a> {
+    /// For a form that does not depend on the solution.
+    pub fn new(form: &'a Form, t: f64) -> Self {
+        Self { form, t, state: None, jacobian: false }
+    }
+
+    pub fn of(self, state: State<'a>) -> Self {
+        Self { state: Some(state), ..self }
+    }
 }
 
 /// The results for one block, and the memory to compute them in.
@@ -172,7 +124,12 @@ impl Elements {
         let streamline = form.streamline.iter().filter(here);
         self.gather(block, state);
         let nonlinear = form.all().filter(here).any(Coefficient::is_nonlinear);
-        self.sampler.load(block, if nonlinear { &self.corner_values } else { &[] }, false);
+        let formulas = form.all().filter(here).map(|each| &each.formula);
+        let slopes = nonlinear && formulas.clone().any(|formula| formula.depends_on_gradient());
+        self.sampler.load(block, if nonlinear { &self.corner_values } else { &[] }, slopes);
+        if let Some(state) = state.filter(|state| !state.others.is_empty()) {
+            self.sampler.load_others(block, state, &others_in(formulas), slopes);
+        }
 
         self.add_operators(block, coefficients.clone().filter(|c| c.role != Role::Source), t);
         if streamline.clone().next().is_some() {
@@ -231,7 +188,7 @@ impl Elements {
 
     fn add_slopes(&mut self, block: &Block, coefficient: &Coefficient, t: f64) {
         self.unshare(block);
-        let samples = self.sampler.sample_slope(coefficient, block, t);
+        let samples = self.sampler.sample_slope(&coefficient.slope, block, t);
         for (cell, (matrix, slopes)) in self.matrices.iter_mut().zip(samples).enumerate() {
             let (shape, u) = (block.shape(cell), self.corner_values[cell]);
             add_slope(matrix, coefficient.role, &block.rule, shape, weigh(block, shape, slopes), u);
@@ -260,7 +217,7 @@ impl Elements {
     }
 
     fn add_streamline_slopes(&mut self, block: &Block, coefficient: &Coefficient, t: f64) {
-        let samples = self.sampler.sample_slope(coefficient, block, t);
+        let samples = self.sampler.sample_slope(&coefficient.slope, block, t);
         for (cell, (matrix, slopes)) in self.matrices.iter_mut().zip(samples).enumerate() {
             let (flow, u) = (&self.flows[cell], self.corner_values[cell]);
             let of_mean = block.rule.spread(slopes.map(|slope| block.rule.weight * slope));

@@ -2,22 +2,24 @@
 
 use std::sync::Arc;
 
-use parapod_problem::{Condition, Error, Formula, Pde, TimeGrid, Variable};
+use parapod_problem::{Condition, Error, Formula, Pde, PointSource, TimeGrid, Variable};
 use parapod_system::Family;
 
-use crate::element::Request;
+use crate::assembler::Assembler;
 use crate::form::{Coefficient, Form, Role};
-use crate::graph::Graph;
-use crate::level::Sites;
-use crate::numbering::{Prescribed, State};
-use crate::space::{Space, Target};
+use crate::numbering::Prescribed;
+use crate::points;
+use crate::sites::Sites;
 use crate::time::{Separated, Separator, family};
-use crate::vectors::{Moment, VectorForm};
+use crate::vectors::VectorForm;
+use crate::weak::WeakForm;
 
 /// A contribution to the load that is assembled once.
 #[derive(Clone)]
 enum Load {
     Source(Coefficient),
+    /// One of strength 1.
+    Point(PointSource),
     /// Minus one part of the operator, applied to one part of the prescribed values.
     Coupling(usize, usize),
 }
@@ -27,17 +29,19 @@ enum Load {
 struct Unsteady {
     operator: Form,
     sources: Form,
+    points: Vec<PointSource>,
     /// Minus each of these operators, applied to its values, is added to the load.
     couplings: Vec<(Form, Prescribed)>,
     values: Option<Prescribed>,
 }
 
 pub(crate) struct Equation {
-    mass: Form,
+    pub mass: Form,
     operator: Separated<Form>,
     load: Separated<Vec<(f64, Load)>>,
     value_parts: Separated<Prescribed>,
     unsteady: Arc<Unsteady>,
+    /// With all terms of a variable whose first term changes, but for its point sources.
     pub nonlinear: Form,
     /// The whole of the prescribed values.
     pub values: Prescribed,
@@ -47,20 +51,39 @@ fn scaled(factor: f64, formula: &Formula) -> Formula {
     &Formula::constant(factor) * formula
 }
 
+/// For each zone of each variable that is stabilised, its diffusion and velocity, if it has the latter.
+pub(crate) fn flows(weak: &WeakForm, coefficients: &[Coefficient]) -> Vec<Vec<Coefficient>> {
+    let is_flow = |each: &&Coefficient| {
+        let ([test, trial], zones) = (each.pair, weak.layout.zones.len());
+        weak.pde.equations[test].stabilise
+            && test == trial
+            && each.domain < zones
+            && each.role.is_flow()
+    };
+    let all: Vec<Coefficient> = coefficients.iter().filter(is_flow).cloned().collect();
+    let flows = all.chunk_by(|a, b| (a.domain, a.pair) == (b.domain, b.pair));
+    flows
+        .filter(|flow| flow.iter().any(|each| each.role.is_velocity()))
+        .map(<[_]>::to_vec)
+        .collect()
+}
+
 impl Equation {
-    /// `coefficients` and `sites` have an entry for each domain.
-    pub fn new(
-        pde: &Pde,
-        grid: TimeGrid,
-        coefficients: &[Vec<Coefficient>],
-        sites: &[Sites],
-    ) -> Result<Self, Error> {
-        let zones = coefficients.len() - pde.boundaries.len();
+    /// `sites` has an entry for each domain.
+    pub fn new(weak: &WeakForm, grid: TimeGrid, sites: &[Sites]) -> Result<Self, Error> {
+        let (pde, zones) = (weak.pde, weak.layout.zones.len());
+        let coefficients = weak.coefficients(|zone| !sites[zone].positions.is_empty(), true);
+        let changes: Vec<bool> =
+            (0..pde.equations.len()).map(|v| pde.has_changing_storage(v)).collect();
         let mut separator = Separator::new(grid);
         let (mut operators, mut loads) = (Vec::new(), Vec::new());
         let (mut unsteady, mut nonlinear, mut linear) =
             (Unsteady::default(), Form::default(), Form::default());
-        for each in coefficients.iter().flatten() {
+        for each in &coefficients {
+            if changes[each.pair[0]] {
+                nonlinear.add(each.clone());
+                continue;
+            }
             let parts = separator.split(&each.formula, &sites[each.domain].positions)?;
             nonlinear.add(each.with(parts.nonlinear));
             let products =
@@ -76,25 +99,26 @@ impl Equation {
                 unsteady.operator.add(each.with(parts.unsteady));
             }
         }
+        for point in pde.points.iter().filter(|point| !changes[point.variable]) {
+            match points::signal(point) {
+                Some(signal) => loads.push((signal, Load::Point(point.clone()))),
+                None => unsteady.points.push(point.clone()),
+            }
+        }
         let mut operator = Separated::new(grid, operators).map(|parts| {
             parts
                 .iter()
                 .map(|(factor, part)| part.with(scaled(*factor, &part.formula)))
                 .collect::<Form>()
         });
-        for zone in coefficients[..zones].iter().filter(|_| pde.equation.stabilise) {
-            let flow =
-                zone.iter().filter(|each| !matches!(each.role, Role::Reaction | Role::Source));
-            let uses = |name| flow.clone().any(|each| each.formula.depends_on(name));
-            if !flow.clone().any(|each| matches!(each.role, Role::Velocity(_))) {
-                continue;
-            } else if uses(Variable::U) {
-                nonlinear.streamline.extend(flow.cloned());
-            } else if uses(Variable::T) {
-                unsteady.operator.streamline.extend(flow.cloned());
+        for flow in flows(weak, &coefficients) {
+            if changes[flow[0].pair[0]] || flow.iter().any(Coefficient::is_nonlinear) {
+                nonlinear.streamline.extend(flow);
+            } else if flow.iter().any(|each| each.formula.depends_on(Variable::T)) {
+                unsteady.operator.streamline.extend(flow);
             } else {
-                operator.0[0].1.streamline.extend(flow.clone().cloned());
-                linear.streamline.extend(flow.cloned());
+                operator.0[0].1.streamline.extend(flow.clone());
+                linear.streamline.extend(flow);
             }
         }
 
@@ -111,16 +135,18 @@ impl Equation {
             vec![(unsteady.operator.clone(), values.clone()), (linear, rest.clone())];
         unsteady.couplings.retain(|(form, values)| !form.is_empty() && !values.is_zero());
         unsteady.values = (!rest.is_zero()).then_some(rest);
-        let mass =
-            (0..zones).map(|zone| Coefficient::new(zone, Role::Reaction, Formula::constant(1.0)));
         let (load, unsteady) = (Separated::new(grid, loads), Arc::new(unsteady));
-        Ok(Self { mass: mass.collect(), operator, load, value_parts, unsteady, nonlinear, values })
+        Ok(Self { mass: weak.mass(), operator, load, value_parts, unsteady, nonlinear, values })
     }
 
     /// Whether nothing linear has to be assembled anew for every time.
     pub fn separates(&self) -> bool {
-        let Unsteady { operator, sources, couplings, values } = &*self.unsteady;
-        operator.is_empty() && sources.is_empty() && couplings.is_empty() && values.is_none()
+        let Unsteady { operator, sources, points, couplings, values } = &*self.unsteady;
+        operator.is_empty()
+            && sources.is_empty()
+            && points.is_empty()
+            && couplings.is_empty()
+            && values.is_none()
     }
 
     pub fn has_steady_operator(&self) -> bool {
@@ -134,68 +160,79 @@ impl Equation {
         (matrices, self.load.0.len() + self.value_parts.0.len())
     }
 
-    pub fn mass(&self, space: &Space, pattern: &Graph) -> Vec<f64> {
-        matrix(space, pattern, &self.mass)
+    /// The forms of the linear operator.
+    pub fn operator_forms(&self) -> impl Iterator<Item = &Form> {
+        self.operator.0.iter().map(|part| &part.1).chain([&self.unsteady.operator])
     }
 
-    pub fn operator(&self, space: &Arc<Space>, pattern: &Arc<Graph>) -> Family {
-        let mut operator = family(self.operator.map(|form| matrix(space, pattern, form)));
+    pub fn operator(&self, assembler: &Arc<dyn Assembler>) -> Family {
+        let mut operator = family(self.operator.map(|form| assembler.matrix(form)));
         if !self.unsteady.operator.is_empty() {
-            let (space, pattern, unsteady) =
-                (space.clone(), pattern.clone(), self.unsteady.clone());
-            operator.remainder = Some(Box::new(move |t, out| {
-                let target = Target { matrix: Some((out, &pattern)), vector: None };
-                space.assemble(request(&unsteady.operator, t), target);
-            }));
+            let (assembler, unsteady) = (assembler.clone(), self.unsteady.clone());
+            operator.remainder =
+                Some(Box::new(move |t, out| assembler.add_matrix(&unsteady.operator, t, out)));
         }
         operator
     }
 
-    /// The load and the lift.
-    pub fn right_side(&self, space: &Arc<Space>) -> (Family, Family) {
-        let carrying = if self.values.is_zero() { 0 } else { space.fixed.len() };
-        let rim = Arc::new(space.around(space.unknowns..space.unknowns + carrying));
+    pub fn load(&self, assembler: &Arc<dyn Assembler>) -> Family {
         let mut load = family(self.load.map(|pieces| {
-            let (mut sum, mut sources) = (vec![0.0; space.unknowns], Form::default());
+            let (mut sum, mut sources) = (vec![0.0; assembler.pattern().rows()], Form::default());
             for (factor, piece) in pieces {
-                match *piece {
-                    Load::Source(ref source) => {
+                match piece {
+                    Load::Source(source) => {
                         sources.add(source.with(scaled(*factor, &source.formula)))
                     }
-                    Load::Coupling(q, r) => {
+                    Load::Point(point) => {
+                        assembler.add_point(
+                            point.variable,
+                            points::position(point, 0.0),
+                            *factor,
+                            &mut sum,
+                        );
+                    }
+                    &Load::Coupling(q, r) => {
                         let (form, values) = (&self.operator.0[q].1, &self.value_parts.0[r].1);
-                        apply(&rim, form, values, 0.0, -factor, &mut sum);
+                        assembler.apply(form, values, 0.0, -factor, &mut sum);
                     }
                 }
             }
-            space.assemble(
-                request(&sources, 0.0),
-                Target { vector: Some((&mut sum, 1.0)), matrix: None },
-            );
+            assembler.add_sources(&sources, &mut sum);
             sum
         }));
+        let Unsteady { sources, points, couplings, .. } = &*self.unsteady;
+        if !sources.is_empty() || !points.is_empty() || !couplings.is_empty() {
+            let of = |pair: [usize; 2]| (pair[0], VectorForm::residual(&sources.of(pair)));
+            let sources: Vec<_> = sources.pairs().into_iter().map(of).collect();
+            let (assembler, unsteady) = (assembler.clone(), self.unsteady.clone());
+            load.remainder = Some(Box::new(move |t, out| {
+                for (form, values) in &unsteady.couplings {
+                    assembler.apply(form, values, t, -1.0, out);
+                }
+                for (variable, sources) in &sources {
+                    assembler.add_unsteady(*variable, sources, t, out);
+                }
+                for point in &unsteady.points {
+                    let (at, strength) = (points::position(point, t), points::strength(point, t));
+                    assembler.add_point(point.variable, at, strength, out);
+                }
+            }));
+        }
+        load
+    }
+
+    pub fn lift(&self, assembler: &Arc<dyn Assembler>) -> Family {
         let mut lift = family(self.value_parts.map(|values| {
-            let mut sum = vec![0.0; space.unknowns];
-            apply(&rim, &self.mass, values, 0.0, 1.0, &mut sum);
+            let mut sum = vec![0.0; assembler.pattern().rows()];
+            assembler.apply(&self.mass, values, 0.0, 1.0, &mut sum);
             sum
         }));
         if let Some(values) = self.unsteady.values.clone() {
-            let (rim, mass) = (rim.clone(), self.mass.clone());
-            lift.remainder = Some(Box::new(move |t, out| apply(&rim, &mass, &values, t, 1.0, out)));
+            let (assembler, mass) = (assembler.clone(), self.mass.clone());
+            lift.remainder =
+                Some(Box::new(move |t, out| assembler.apply(&mass, &values, t, 1.0, out)));
         }
-        if !self.unsteady.sources.is_empty() || !self.unsteady.couplings.is_empty() {
-            let (space, unsteady) = (space.clone(), self.unsteady.clone());
-            let sources = VectorForm::residual(&unsteady.sources);
-            load.remainder = Some(Box::new(move |t, out| {
-                unsteady
-                    .couplings
-                    .iter()
-                    .for_each(|(form, values)| apply(&rim, form, values, t, -1.0, out));
-                let state = State { unknowns: space.unknowns, free: &[], fixed: &[] };
-                sources.add(&space, Moment { t, state, factor: 1.0 }, out);
-            }));
-        }
-        (load, lift)
+        lift
     }
 }
 
@@ -223,31 +260,4 @@ fn split_values(
         values
     });
     Ok((whole, separated, rest))
-}
-
-fn request(form: &Form, t: f64) -> Request<'_> {
-    Request { form, t, state: None, jacobian: false }
-}
-
-/// The values of a steady operator; none if the form is empty.
-fn matrix(space: &Space, pattern: &Graph, form: &Form) -> Vec<f64> {
-    let mut values = vec![0.0; if form.is_empty() { 0 } else { pattern.entries.len() }];
-    if !form.is_empty() {
-        space.assemble(
-            request(form, 0.0),
-            Target { matrix: Some((&mut values, pattern)), vector: None },
-        );
-    }
-    values
-}
-
-/// Adds `factor` times an operator applied to prescribed values.
-fn apply(rim: &Space, form: &Form, values: &Prescribed, t: f64, factor: f64, out: &mut [f64]) {
-    values.with_values(&rim.fixed, t, |fixed| {
-        let state = Some(State { unknowns: rim.unknowns, free: &[], fixed });
-        rim.assemble(
-            Request { state, ..request(form, t) },
-            Target { vector: Some((out, -factor)), matrix: None },
-        );
-    });
 }

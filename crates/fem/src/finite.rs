@@ -2,12 +2,23 @@
 
 use parapod_problem::{Error, Formula, Point as Arguments, Variable};
 
-/// ` at x = 1, t = 2`, for the variables that some formulas use.
-pub(crate) fn whereabouts(formulas: &[&Formula], at: &Arguments) -> String {
-    let used =
-        Variable::ALL.into_iter().filter(|&name| formulas.iter().any(|f| f.depends_on(name)));
-    let values: Vec<String> =
-        used.map(|name| format!("{name} = {}", short(at.0[name as usize]))).collect();
+/// ` at x = 1, t = 2`, for the variables that some formulas use. `own` is the name of `u`.
+pub(crate) fn whereabouts(formulas: &[&Formula], at: &Arguments, own: &str) -> String {
+    // A field depends on whatever coordinates the mesh has.
+    let is_in_field = |formula: &Formula, name: Variable| {
+        let is_given = name == Variable::X || name.index() < 3 && at.0[name.index()] != 0.0;
+        is_given && formula.depends_on_fields()
+    };
+    let is_used =
+        |&name: &Variable| formulas.iter().any(|f| f.depends_on(name) || is_in_field(f, name));
+    let value = |name: Variable| {
+        format!(
+            "{} = {}",
+            if name == Variable::U { own } else { name.name() },
+            short(at.0[name.index()])
+        )
+    };
+    let values: Vec<String> = Variable::ALL.into_iter().filter(is_used).map(value).collect();
     if values.is_empty() { String::new() } else { format!(" at {}", values.join(", ")) }
 }
 
@@ -21,8 +32,13 @@ pub(crate) fn short(value: f64) -> String {
 }
 
 pub(crate) fn finite_at(formula: &Formula, at: &Arguments) -> Result<(), Error> {
+    finite_for(formula, at, "u")
+}
+
+/// The same, where `u` has another name.
+pub(crate) fn finite_for(formula: &Formula, at: &Arguments, own: &str) -> Result<(), Error> {
     match formula.eval(at).is_finite() {
         true => Ok(()),
-        false => Err(formula.error(format!("is not finite{}", whereabouts(&[formula], at)))),
+        false => Err(formula.error(format!("is not finite{}", whereabouts(&[formula], at, own)))),
     }
 }

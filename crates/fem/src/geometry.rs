@@ -93,6 +93,12 @@ impl Shape {
         weights
     }
 
+    /// The outward unit normal of the facet that faces a corner.
+    pub fn normal(&self, corner: usize) -> Point {
+        let inward = self.gradients.map(|along| along[corner]);
+        inward.map(|component| -component / norm(inward))
+    }
+
     /// The derivative of each hat function along a vector.
     #[inline]
     pub fn slopes(&self, vector: Point) -> [f64; 4] {
@@ -113,7 +119,7 @@ pub(crate) struct Rule {
 impl Rule {
     pub fn new(corners: usize) -> Self {
         let weight = 1.0 / corners as f64;
-        let excess = 1.0 / (corners as f64 + 1.0).sqrt();
+        let excess = if corners == 1 { 1.0 } else { 1.0 / (corners as f64 + 1.0).sqrt() };
         Self { points: corners, weight, far: (1.0 - excess) * weight, excess }
     }
 

@@ -36,29 +36,20 @@ impl Graph {
     /// For each vertex below `rows`, the vertices below `rows` that share a cell with it, sorted.
     pub fn coupling(rows: usize, cells: &[[u32; 4]], corners: usize) -> Self {
         let incidence = Self::incidence(rows, cells.iter().map(|cell| &cell[..corners]));
-        let parts = parallel::shares(rows, |own| {
-            let mut part = Self { offsets: Vec::new(), entries: Vec::new() };
-            let mut seen_by = vec![u32::MAX; rows];
-            for row in own {
-                let (around, first) = (incidence.row(row).iter(), part.entries.len());
-                for &vertex in around.flat_map(|&at| &cells[at as usize][..corners]) {
+        Self::in_shares(rows, || {
+            let (mut seen_by, incidence) = (vec![u32::MAX; rows], &incidence);
+            move |row, entries: &mut Vec<u32>| {
+                for &vertex in
+                    incidence.row(row).iter().flat_map(|&at| &cells[at as usize][..corners])
+                {
                     if let Some(seen) = seen_by.get_mut(vertex as usize)
                         && std::mem::replace(seen, row as u32) != row as u32
                     {
-                        part.entries.push(vertex);
+                        entries.push(vertex);
                     }
                 }
-                part.entries[first..].sort_unstable();
-                part.offsets.push(part.entries.len());
             }
-            part
-        });
-        let mut graph = Self { offsets: vec![0], entries: Vec::new() };
-        for part in parts {
-            graph.offsets.extend(part.offsets.iter().map(|end| graph.entries.len() + end));
-            graph.entries.extend(part.entries);
-        }
-        graph
+        })
     }
 
     /// The pattern of the unknowns of a box.
@@ -81,6 +72,48 @@ impl Graph {
             offsets.push(entries.len());
         }
         Self { offsets, entries }
+    }
+
+    /// The same sorted pattern with its vertices in this order.
+    pub fn reordered(&self, order: &[u32]) -> Self {
+        let place = inverse(order);
+        Self::from_rows(order.len(), |row, entries| {
+            entries.extend(self.row(order[row] as usize).iter().map(|&old| place[old as usize]));
+        })
+    }
+
+    /// A sorted pattern whose rows `list` appends, each without repeats.
+    pub fn from_rows(rows: usize, list: impl Fn(usize, &mut Vec<u32>) + Sync + Send) -> Self {
+        Self::in_shares(rows, || &list)
+    }
+
+    /// The same, with a way to list rows for each thread.
+    fn in_shares<F: FnMut(usize, &mut Vec<u32>)>(
+        rows: usize,
+        lister: impl Fn() -> F + Sync + Send,
+    ) -> Self {
+        let parts = parallel::shares(rows, |own| {
+            let (mut part, mut list) =
+                (Self { offsets: Vec::new(), entries: Vec::new() }, lister());
+            for row in own {
+                let first = part.entries.len();
+                list(row, &mut part.entries);
+                part.entries[first..].sort_unstable();
+                part.offsets.push(part.entries.len());
+            }
+            part
+        });
+        let mut graph = Self { offsets: vec![0], entries: Vec::new() };
+        for part in parts {
+            graph.offsets.extend(part.offsets.iter().map(|end| graph.entries.len() + end));
+            graph.entries.extend(part.entries);
+        }
+        graph
+    }
+
+    /// The place of an entry in a sorted pattern that has it.
+    pub fn place(&self, row: usize, column: u32) -> usize {
+        self.offsets[row] + self.row(row).partition_point(|&other| other < column)
     }
 
     /// The graph with each row sorted and free of repeats.
@@ -164,4 +197,10 @@ pub(crate) fn matrix_from_rows<R: IntoIterator<Item = (usize, f64)>>(
         graph.offsets.push(values.len());
     }
     graph.matrix(columns, values)
+}
+
+pub(crate) fn inverse(permutation: &[u32]) -> Vec<u32> {
+    let mut inverse = vec![0; permutation.len()];
+    permutation.iter().zip(0..).for_each(|(&to, from)| inverse[to as usize] = from);
+    inverse
 }

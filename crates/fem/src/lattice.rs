@@ -18,7 +18,8 @@ const PATHS: [&[[usize; 3]]; 3] = [
 #[derive(Clone, Debug)]
 pub(crate) struct Lattice {
     pub dimension: usize,
-    /// Zero along an axis that the box lacks.
+    /// The lowest corner, and the sides; zero along an axis that the box lacks.
+    pub origin: Point,
     pub lengths: Point,
     /// One along an axis that the box lacks.
     pub bricks: Index,
@@ -79,7 +80,28 @@ impl Lattice {
     }
 
     pub fn position(&self, point: Index) -> Point {
-        [0, 1, 2].map(|axis| self.lengths[axis] * (point[axis] as f64 / self.bricks[axis] as f64))
+        let share = |axis: usize| point[axis] as f64 / self.bricks[axis] as f64;
+        [0, 1, 2].map(|axis| self.origin[axis] + self.lengths[axis] * share(axis))
+    }
+
+    /// A position in cells from the origin, if the box covers it. Along a periodic axis it `wraps`.
+    pub fn in_cells(&self, at: Point, wraps: bool) -> Option<Point> {
+        let mut cells = [0.0; 3];
+        for axis in 0..self.dimension {
+            let mut fraction = (at[axis] - self.origin[axis]) / self.lengths[axis];
+            if wraps && self.periodic[axis] {
+                fraction = fraction.rem_euclid(1.0);
+            }
+            let slack = 1e-9 + 1e-15 * (self.origin[axis] / self.lengths[axis]).abs();
+            (-slack..=1.0 + slack).contains(&fraction).then_some(())?;
+            cells[axis] = fraction * self.bricks[axis] as f64;
+        }
+        Some(cells)
+    }
+
+    /// The brick that holds a position, given in cells from the origin.
+    pub fn brick_at(&self, at: Point) -> Index {
+        [0, 1, 2].map(|axis| (at[axis] as usize).min(self.bricks[axis] - 1))
     }
 
     /// The coordinate of the node at a point's coordinate.
@@ -190,7 +212,7 @@ impl Lattice {
         layer(self.point_shape(), side)
     }
 
-    /// The facets on one side, as points, padded.
+    /// The facets on one side, as points. The other corner of its cell follows those of each.
     pub fn side_facets(&self, side: usize) -> Vec<[Index; 4]> {
         let (axis, level) = (side / 2, side % 2 * self.bricks[side / 2]);
         let mut facets = Vec::new();
@@ -209,7 +231,7 @@ impl Lattice {
 
     /// The points and weights that interpolate at a position, given in cells from the origin.
     pub fn interpolation(&self, at: Point) -> impl Iterator<Item = (Index, f64)> + use<> {
-        let brick = [0, 1, 2].map(|axis| (at[axis] as usize).min(self.bricks[axis] - 1));
+        let brick = self.brick_at(at);
         let mut corner = self.simplex(brick, 0)[0];
         let progress = [0, 1, 2].map(|axis| {
             ((at[axis] - brick[axis] as f64).clamp(0.0, 1.0) - corner[axis] as f64).abs()

@@ -3,23 +3,32 @@
 //! A *point* is a corner of a cell. A *node* is a point together with its periodic twins. The
 //! *unknowns* are the nodes whose value no boundary condition prescribes.
 
+mod advice;
+mod assembler;
+mod body;
+mod capacity;
+mod coupled;
 mod domain;
 mod element;
 mod equation;
 mod field;
+mod fields;
 mod finite;
 mod form;
 mod forms;
 mod geometry;
 mod gmsh;
 mod graph;
+mod groups;
 mod hierarchy;
+mod initial;
 mod lanes;
 mod lattice;
 mod layout;
 mod level;
 mod lines;
 mod local;
+mod lumps;
 mod matrices;
 mod mesh;
 mod moments;
@@ -27,21 +36,29 @@ mod nonlinear;
 mod numbering;
 mod observer;
 mod parallel;
+mod points;
 mod polynomial;
+mod sampler;
+mod series;
+mod sites;
 mod size;
 mod space;
 mod streamline;
+mod system;
 mod tile;
 mod time;
 mod unfolded;
+mod units;
 mod validate;
 mod vectors;
+mod weak;
 
 use std::sync::Arc;
 
 use parapod_problem::{Error, Model, Place, Problem};
 use parapod_system::{Csr, System};
 
+pub use crate::coupled::Unit;
 use crate::field::Field;
 use crate::matrices::Matrices;
 pub use crate::size::Size;
@@ -73,8 +90,13 @@ impl Discretisation {
     /// Reads the mesh and checks the formulas on samples of it. A mesh whose system cannot fit in
     /// `memory` bytes is refused before it is built.
     pub fn new(problem: Arc<Problem>, memory: u64) -> Result<Self, Error> {
+        Self::with_units(problem, memory, &[])
+    }
+
+    /// The same with the [`Self::units`] of an earlier one, unless there are none.
+    pub fn with_units(problem: Arc<Problem>, memory: u64, units: &[Unit]) -> Result<Self, Error> {
         let kind = match &problem.model {
-            Model::Pde(pde) => Kind::Field(Box::new(Field::new(&problem, pde, memory)?)),
+            Model::Pde(pde) => Kind::Field(Box::new(Field::new(&problem, pde, memory, units)?)),
             Model::System(system) => {
                 Kind::Matrices(Matrices::new(system, problem.time, &size_place(&problem), memory)?)
             }
@@ -96,13 +118,13 @@ impl Discretisation {
 
     /// Whether the system has a nonlinear part.
     pub fn is_nonlinear(&self) -> bool {
-        self.field().is_some_and(Field::is_nonlinear)
+        self.field().zip(self.problem.pde()).is_some_and(|(field, pde)| field.is_nonlinear(pde))
     }
 
     /// Whether the linear part of the system is a sum of fixed arrays times functions of time.
     pub fn separates(&self) -> bool {
         match &self.kind {
-            Kind::Field(field) => field.equation().separates(),
+            Kind::Field(field) => field.equation.separates(),
             Kind::Matrices(matrices) => matrices.separates(),
         }
     }
@@ -110,7 +132,7 @@ impl Discretisation {
     /// Whether the linear operator is the same at all times.
     pub fn has_steady_operator(&self) -> bool {
         match &self.kind {
-            Kind::Field(field) => field.equation().has_steady_operator(),
+            Kind::Field(field) => field.equation.has_steady_operator(),
             Kind::Matrices(matrices) => matrices.has_steady_operator(),
         }
     }
@@ -133,7 +155,9 @@ impl Discretisation {
     /// between the samples of [`Self::new`].
     pub fn assemble(&self, level: usize) -> Result<System, Error> {
         match (&self.kind, &self.problem.model) {
-            (Kind::Field(field), Model::Pde(pde)) => field.assemble(&self.problem, pde, level),
+            (Kind::Field(field), Model::Pde(pde)) => {
+                system::assemble(field, &self.problem, pde, level)
+            }
             (Kind::Matrices(matrices), Model::System(system)) => Ok(matrices.assemble(system)),
             _ => unreachable!("the kind follows the model"),
         }
@@ -156,9 +180,18 @@ impl Discretisation {
         })
     }
 
-    /// The value at each of [`Self::nodes`], given the unknowns of level 0 at time `t`.
+    /// What the unknowns of each variable are measured in; none if they are simply its values.
+    pub fn units(&self) -> &[Unit] {
+        self.field().filter(|field| field.layout.is_coupled).map_or(&[], |field| &field.units)
+    }
+
+    /// The value at each of [`Self::nodes`] of one variable after another, given the unknowns of
+    /// level 0 at time `t`.
     pub fn nodal_values(&self, t: f64, unknowns: &[f64]) -> Vec<f64> {
-        self.field().map_or_else(|| unknowns.to_vec(), |field| field.nodal_values(t, unknowns))
+        match self.field().zip(self.problem.pde()) {
+            Some((field, pde)) => field.nodal_values(pde, t, unknowns),
+            None => unknowns.to_vec(),
+        }
     }
 
     /// The full mesh for a viewer; `None` for a matrix system.
@@ -166,10 +199,10 @@ impl Discretisation {
         Some(Unfolded(&self.field()?.levels[0].geometry))
     }
 
-    /// The observer's names: integrals and then probes, or `y1`, `y2` and so on.
+    /// The observer's names: those of `[output]`, or `y1`, `y2` and so on.
     pub fn observed_names(&self) -> Vec<String> {
         match &self.problem.model {
-            Model::Pde(_) => field::names(&self.problem),
+            Model::Pde(_) => self.problem.output.names(),
             Model::System(system) => matrices::names(system),
         }
     }

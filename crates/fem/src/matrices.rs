@@ -6,10 +6,10 @@ use parapod_problem::{Error, Formula, Matrix, MatrixSystem, Place, Point, TimeGr
 use parapod_system::{Family, Forms, Observer, System};
 
 use crate::Size;
+use crate::finite::{finite_at, short};
 use crate::forms::has_room;
 use crate::graph::Graph;
 use crate::time::{Separated, family, first_excess};
-use crate::validate::{finite_at, short};
 
 /// Mass matrices are often written with about seven digits, each triangle rounded on its own.
 const ASYMMETRY: f64 = 1e-6;
@@ -104,18 +104,15 @@ impl Matrices {
             forms: OnceLock::new(),
         });
         System {
-            mass: self.pattern.matrix(unknowns, mass),
             operator: family(operator),
             load: system
                 .input
                 .as_ref()
                 .map(|input| self.load(input, &system.signals))
                 .unwrap_or_default(),
-            lift: Family::default(),
-            nonlinear: None,
             initial: system.initial.clone(),
-            grid: None,
             observer: outputs.map(|outputs| Box::new(outputs) as _),
+            ..System::with_mass(self.pattern.matrix(unknowns, mass))
         }
     }
 

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use parapod_system::{Lines, Nonlinear, NonlinearRows};
 
-use crate::domain::{Domain, Simplices};
 use crate::element::Request;
 use crate::form::Form;
 use crate::graph::Graph;
@@ -12,96 +11,113 @@ use crate::numbering::{Prescribed, State};
 use crate::space::{Space, Target};
 use crate::vectors::{Moment, VectorForm};
 
+/// `operator u - load` for the terms of one variable, on any space.
+pub(crate) struct Residual {
+    form: Form,
+    /// The form again, for residuals without a Jacobian: all but its streamline diffusion, and that.
+    vector: VectorForm,
+    streamline: Form,
+    sums: [VectorForm; 2],
+}
+
+impl Residual {
+    pub fn new(form: Form) -> Self {
+        let vector = VectorForm::residual(&form);
+        let streamline = Form { streamline: form.streamline.clone(), ..Form::default() };
+        Self { form, sums: vector.jacobian_sums(), vector, streamline }
+    }
+
+    /// Adds it to `out`, and its derivative by the variable's values to a `matrix` if one is given.
+    pub fn add(
+        &self,
+        space: &Space,
+        (t, state): (f64, State),
+        out: &mut [f64],
+        matrix: Option<(&mut [f64], &Graph)>,
+    ) {
+        let form = if matrix.is_some() { &self.form } else { &self.streamline };
+        if matrix.is_none() {
+            self.vector.add(space, Moment { t, state, factor: -1.0 }, out);
+        }
+        let request = Request { form, t, state: Some(state), jacobian: matrix.is_some() };
+        space.assemble(request, Target { vector: Some((out, -1.0)), matrix });
+    }
+
+    pub fn add_sums(&self, space: &Space, (t, state): (f64, State), lines: Lines, out: &mut [f64]) {
+        self.sums[lines as usize].add(space, Moment { t, state, factor: -1.0 }, out);
+    }
+}
+
+/// Those of a single variable.
 #[derive(Clone)]
 pub(crate) struct Terms {
     space: Arc<Space>,
     pattern: Arc<Graph>,
     values: Prescribed,
-    form: Form,
-    /// The form again, for residuals without a Jacobian: all but its streamline diffusion, and that.
-    residual: VectorForm,
-    streamline: Form,
-    sums: [VectorForm; 2],
+    residual: Arc<Residual>,
 }
 
 impl Terms {
     pub fn new(space: Arc<Space>, pattern: Arc<Graph>, form: Form, values: Prescribed) -> Self {
-        let residual = VectorForm::residual(&form);
-        let streamline = Form { streamline: form.streamline.clone(), ..Form::default() };
-        Self { space, pattern, values, form, sums: residual.jacobian_sums(), residual, streamline }
+        Self { space, pattern, values, residual: Arc::new(Residual::new(form)) }
     }
 
-    fn with_state(&self, t: f64, x: &[f64], then: impl FnOnce(Moment)) {
+    fn with_state(&self, t: f64, x: &[f64], then: impl FnOnce((f64, State))) {
         assert_eq!(x.len(), self.space.unknowns);
-        self.values.with_values(&self.space.fixed, t, |fixed| {
-            then(Moment { t, state: State { unknowns: x.len(), free: x, fixed }, factor: -1.0 });
-        });
+        self.values.with_values(&self.space.fixed, t, |fixed| then((t, State::new(x, fixed))));
     }
 }
 
 impl Nonlinear for Terms {
     fn add(&self, t: f64, x: &[f64], residual: &mut [f64], jacobian: Option<&mut [f64]>) {
-        self.with_state(t, x, |moment| {
-            let form = if jacobian.is_some() { &self.form } else { &self.streamline };
-            if jacobian.is_none() {
-                self.residual.add(&self.space, moment, residual);
-            }
-            let request =
-                Request { form, t, state: Some(moment.state), jacobian: jacobian.is_some() };
-            let matrix = jacobian.map(|values| (values, &*self.pattern));
-            self.space.assemble(request, Target { vector: Some((residual, -1.0)), matrix });
-        });
+        let matrix = jacobian.map(|values| (values, &*self.pattern));
+        self.with_state(t, x, |now| self.residual.add(&self.space, now, residual, matrix));
     }
 
     fn is_pointwise(&self) -> bool {
-        self.residual.is_pointwise() && self.streamline.is_empty()
+        self.residual.vector.is_pointwise() && self.residual.streamline.is_empty()
     }
 
     fn add_jacobian_sums(&self, t: f64, x: &[f64], lines: Lines, sums: &mut [f64]) {
-        self.with_state(t, x, |moment| self.sums[lines as usize].add(&self.space, moment, sums));
+        self.with_state(t, x, |now| self.residual.add_sums(&self.space, now, lines, sums));
     }
 
     fn sample(&self, rows: &[usize]) -> Box<dyn NonlinearRows + '_> {
-        let parts: Vec<Simplices> =
-            self.space.domains.iter().map(|all| all.around(rows.iter().copied())).collect();
-        let mut dofs: Vec<usize> = parts
-            .iter()
-            .flat_map(|part| part.dofs.as_flattened())
-            .map(|&dof| dof as usize)
-            .collect();
-        dofs.sort_unstable();
-        dofs.dedup();
-        let local = |dof: usize| dofs.partition_point(|&other| other < dof);
-        let unknowns = local(self.space.unknowns);
-        let parts: Vec<Simplices> = parts
-            .into_iter()
-            .map(|part| part.renumbered(|dof| local(dof as usize) as u32))
-            .collect();
-        let simplices: Vec<_> = parts.iter().flat_map(|part| part.dofs.iter().copied()).collect();
-        let pattern = Graph::coupling(unknowns, &simplices, 4);
-        let fixed = dofs[unknowns..].iter().map(|dof| self.space.fixed[dof - self.space.unknowns]);
-        let space = Space {
-            domains: parts.into_iter().map(Domain::Listed).collect(),
-            unknowns,
-            fixed: fixed.collect(),
-        };
-        Box::new(Patch {
-            rows: rows.iter().map(|&row| local(row)).collect(),
-            support: dofs[..unknowns].to_vec(),
-            residual: vec![0.0; unknowns],
-            jacobian: vec![0.0; pattern.entries.len()],
-            terms: Self { space: Arc::new(space), pattern: Arc::new(pattern), ..self.clone() },
-        })
+        let (space, pattern, mut support) = self.space.patch(rows);
+        support.truncate(space.unknowns);
+        let pattern = Arc::new(pattern);
+        let terms = Self { space: Arc::new(space), pattern: pattern.clone(), ..self.clone() };
+        Patch::boxed(Box::new(terms), pattern, rows, support)
     }
 }
 
-/// The same terms on the few cells around some rows, numbered by their support.
-struct Patch {
-    terms: Terms,
+/// Some terms on the few cells around some rows, numbered by their support.
+pub(crate) struct Patch {
+    terms: Box<dyn Nonlinear>,
+    pattern: Arc<Graph>,
     rows: Vec<usize>,
     support: Vec<usize>,
     residual: Vec<f64>,
     jacobian: Vec<f64>,
+}
+
+impl Patch {
+    /// The `support` is in ascending order, and holds the `rows`.
+    pub fn boxed(
+        terms: Box<dyn Nonlinear>,
+        pattern: Arc<Graph>,
+        rows: &[usize],
+        support: Vec<usize>,
+    ) -> Box<Self> {
+        Box::new(Self {
+            rows: rows.iter().map(|&row| support.partition_point(|&other| other < row)).collect(),
+            residual: vec![0.0; support.len()],
+            jacobian: vec![0.0; pattern.entries.len()],
+            terms,
+            pattern,
+            support,
+        })
+    }
 }
 
 impl NonlinearRows for Patch {
@@ -114,7 +130,7 @@ impl NonlinearRows for Patch {
         self.jacobian.fill(0.0);
         self.terms.add(t, x, &mut self.residual, Some(&mut self.jacobian));
         jacobian.fill(0.0);
-        let pattern = &self.terms.pattern;
+        let pattern = &self.pattern;
         for (index, &row) in self.rows.iter().enumerate() {
             values[index] = self.residual[row];
             for (&column, &entry) in

@@ -3,6 +3,8 @@
 use parapod_problem::{Formula, Point as Arguments};
 
 use crate::geometry::Point;
+use crate::graph::inverse;
+use crate::mesh::classes;
 
 /// A node whose value is prescribed.
 #[derive(Clone, Copy)]
@@ -14,8 +16,6 @@ pub(crate) struct Fixed {
 
 pub(crate) struct Numbering {
     pub unknowns: usize,
-    /// The entries in the pattern of the unknowns.
-    pub nonzeros: usize,
     pub dof_of_node: Vec<u32>,
     pub node_of_dof: Vec<u32>,
     /// The degrees of freedom that follow the unknowns.
@@ -35,7 +35,31 @@ impl Numbering {
         let unknowns = node_of_dof.len();
         node_of_dof.extend(listed.iter().map(|entry| entry.0 as u32));
         let fixed = listed.into_iter().map(|entry| entry.1).collect();
-        Self { unknowns, nonzeros: 0, dof_of_node: inverse(&node_of_dof), node_of_dof, fixed }
+        Self { unknowns, dof_of_node: inverse(&node_of_dof), node_of_dof, fixed }
+    }
+
+    /// Numbers several variables, whose *nodes* here are those of the first, then those of the second,
+    /// and so on. The unknowns of one place follow each other, and the places are in this `order`.
+    /// Nodes that are `joined` share a degree of freedom.
+    pub fn interleaved(
+        (order, variables): (&[u32], usize),
+        joined: impl Iterator<Item = (u32, u32)>,
+        prescribed: impl Iterator<Item = (usize, Fixed)>,
+    ) -> Self {
+        let (class_of, firsts) = classes(order.len() * variables, joined);
+        let prescribed = prescribed.map(|(node, fixed)| (class_of[node] as usize, fixed));
+        let mut by_class = Self::new(firsts.len(), prescribed);
+        let nodes =
+            order.iter().flat_map(|&at| (0..variables).map(move |v| v * order.len() + at as usize));
+        let leading = nodes.filter(|&node| firsts[class_of[node] as usize] as usize == node);
+        let dofs = leading.map(|node| by_class.dof_of_node[class_of[node] as usize]);
+        let free: Vec<u32> = dofs.filter(|&dof| (dof as usize) < by_class.unknowns).collect();
+        by_class.reorder(&free);
+        Self {
+            dof_of_node: class_of.iter().map(|&at| by_class.dof_of_node[at as usize]).collect(),
+            node_of_dof: by_class.node_of_dof.iter().map(|&at| firsts[at as usize]).collect(),
+            ..by_class
+        }
     }
 
     /// Puts the unknowns in this order.
@@ -44,12 +68,6 @@ impl Numbering {
         self.node_of_dof[..self.unknowns].copy_from_slice(&nodes);
         self.dof_of_node = inverse(&self.node_of_dof);
     }
-}
-
-fn inverse(permutation: &[u32]) -> Vec<u32> {
-    let mut inverse = vec![0; permutation.len()];
-    permutation.iter().zip(0..).for_each(|(&to, from)| inverse[to as usize] = from);
-    inverse
 }
 
 /// A formula for each boundary condition, zero where it prescribes nothing.
@@ -84,9 +102,29 @@ pub(crate) struct State<'a> {
     /// Empty stands for zeros.
     pub free: &'a [f64],
     pub fixed: &'a [f64],
+    /// The named variables, one after another, on a space without prescribed values.
+    pub others: &'a [f64],
 }
 
-impl State<'_> {
+impl<'a> State<'a> {
+    pub fn new(free: &'a [f64], fixed: &'a [f64]) -> Self {
+        Self { unknowns: free.len(), free, fixed, others: &[] }
+    }
+
+    /// Zero at the unknowns.
+    pub fn prescribed(unknowns: usize, fixed: &'a [f64]) -> Self {
+        Self { unknowns, ..Self::new(&[], fixed) }
+    }
+
+    /// One of the variables that each have so many `nodes` in `all`, with the others beside it.
+    pub fn among(all: &'a [f64], nodes: usize, variable: usize) -> Self {
+        Self { others: all, ..Self::new(&all[variable * nodes..][..nodes], &[]) }
+    }
+
+    pub fn other(&self, variable: usize) -> Self {
+        Self::among(self.others, self.unknowns, variable)
+    }
+
     #[inline]
     pub fn get(&self, dof: u32) -> f64 {
         match (dof as usize).checked_sub(self.unknowns) {

@@ -6,10 +6,12 @@ use parapod_problem::{Formula, Point, Variable};
 use parapod_system::{Forms, Observer};
 
 use crate::domain::Domain;
+use crate::form::others_in;
 use crate::forms::{Edges, Recipe, Subject};
 use crate::geometry::total;
 use crate::moments::{mean, moments};
 use crate::numbering::State;
+use crate::parallel::kept;
 use crate::polynomial::{is_quadratic, taylor};
 use crate::space::with_workspace;
 
@@ -26,7 +28,9 @@ struct Integrand {
 
 impl Integrand {
     fn new(formula: &Formula) -> Self {
-        let has_moments = |term: &Formula| !term.depends_on_space() && is_quadratic(term);
+        let has_moments = |term: &Formula| {
+            !term.depends_on_space() && !term.depends_on_others() && is_quadratic(term)
+        };
         let (quadratic, rest): (Vec<_>, Vec<_>) =
             formula.terms().into_iter().partition(has_moments);
         Self { factors: taylor(&Formula::sum(&quadratic)), rest: Formula::sum(&rest) }
@@ -51,14 +55,8 @@ impl Quantities {
         &self.subject.space.domains[..self.subject.zones]
     }
 
-    /// No lock is held during assembly: a thread that waits in rayon may take up another task that
-    /// comes here. Callers that race get the same bits, and the first to finish is kept.
     fn recipe(&self) -> Option<&Recipe> {
-        let assemble = || {
-            let recipe = Recipe::new(&self.subject);
-            self.recipe.get_or_init(|| recipe)
-        };
-        self.recipe.get().unwrap_or_else(assemble).as_ref()
+        kept(&self.recipe, || Recipe::new(&self.subject)).as_ref()
     }
 
     /// The recipe, if it is quicker than the moments of the cells. It must stand for nothing else, since
@@ -69,11 +67,22 @@ impl Quantities {
             && !self.integrands.is_empty()
             && self.integrands.iter().all(|each| each.rest.is_zero());
         let recipe = pays.then(|| self.recipe())??;
-        let make = || {
-            let edges = Edges::new(&self.subject.pattern, &recipe.forms.matrices);
-            self.edges.get_or_init(|| edges)
-        };
-        Some((recipe, self.edges.get().unwrap_or_else(make)))
+        Some((
+            recipe,
+            kept(&self.edges, || Edges::new(&self.subject.pattern, &recipe.forms.matrices)),
+        ))
+    }
+
+    /// The number of integrands.
+    pub fn count(&self) -> usize {
+        self.integrands.len()
+    }
+
+    /// Overwrites a value for each integrand.
+    pub fn integrate(&self, t: f64, state: State, integrals: &mut [f64]) {
+        integrals.fill(0.0);
+        self.add_quadratic_parts(t, state, integrals);
+        self.add_other_parts(t, state, integrals);
     }
 
     fn add_quadratic_parts(&self, t: f64, state: State, integrals: &mut [f64]) {
@@ -97,13 +106,14 @@ impl Quantities {
             return;
         }
         let located = rests().any(Formula::depends_on_space);
-        let with_gradient =
-            rests().any(|rest| Variable::GRADIENT.iter().any(|&slope| rest.depends_on(slope)));
+        let (with_gradient, others) =
+            (rests().any(Formula::depends_on_gradient), others_in(rests()));
         with_workspace(|buffers, elements| {
             for domain in self.zones() {
                 domain.visit(None, located, buffers, &mut |block| {
                     elements.gather(block, Some(state));
                     elements.sampler.load(block, &elements.corner_values, with_gradient);
+                    elements.sampler.load_others(block, state, &others, with_gradient);
                     for (integral, rest) in
                         integrals.iter_mut().zip(rests()).filter(|pair| !pair.1.is_zero())
                     {
@@ -139,10 +149,8 @@ impl Observer for Quantities {
         }
         let (integrals, probes) = values.split_at_mut(self.integrands.len());
         prescribed.with_values(&space.fixed, t, |fixed| {
-            let state = State { unknowns: x.len(), free: x, fixed };
-            integrals.fill(0.0);
-            self.add_quadratic_parts(t, state, integrals);
-            self.add_other_parts(t, state, integrals);
+            let state = State::new(x, fixed);
+            self.integrate(t, state, integrals);
             for (value, weights) in probes.iter_mut().zip(points) {
                 *value = weights.iter().map(|&(dof, weight)| weight * state.get(dof)).sum();
             }

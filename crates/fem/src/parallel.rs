@@ -1,6 +1,7 @@
 //! Loops that use the caller's thread pool, and never rayon's global one.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
@@ -47,4 +48,12 @@ pub(crate) fn sum<T: Send>(
     let right = || sum(middle..range.end, most, work, add);
     let (left, right) = if has_threads() { rayon::join(left, right) } else { (left(), right()) };
     add(left, right)
+}
+
+/// No lock is held while a value is made: a thread that waits in rayon may take up a task that asks too.
+pub(crate) fn kept<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let made = make();
+        cell.get_or_init(|| made)
+    })
 }

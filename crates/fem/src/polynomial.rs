@@ -2,25 +2,22 @@
 
 use parapod_problem::{Formula, Variable};
 
-const FIELDS: [Variable; 4] = [Variable::U, Variable::Ux, Variable::Uy, Variable::Uz];
-
 /// Parameters that use each other can describe a tree far larger than its text.
 const MOST_VISITS: usize = 500;
 
-/// Whether `u` or its gradient occurs.
-pub(crate) fn has_fields(formula: &Formula) -> bool {
-    FIELDS.iter().any(|&field| formula.depends_on(field))
-}
-
 /// Whether a formula is written as a short polynomial of degree two or less.
 pub(crate) fn is_quadratic(formula: &Formula) -> bool {
-    let mut visits = MOST_VISITS;
-    degree(formula, &mut visits).is_some_and(|degree| degree <= 2)
+    degree(formula, &mut { MOST_VISITS }).is_some_and(|degree| degree <= 2)
+}
+
+/// The same for degree one.
+pub(crate) fn is_affine(formula: &Formula) -> bool {
+    degree(formula, &mut { MOST_VISITS }) == Some(1)
 }
 
 /// A bound on the degree.
 fn degree(formula: &Formula, visits: &mut usize) -> Option<usize> {
-    if !has_fields(formula) {
+    if !formula.depends_on_solution() {
         return Some(0);
     }
     *visits = visits.checked_sub(1)?;
@@ -31,8 +28,8 @@ fn degree(formula: &Formula, visits: &mut usize) -> Option<usize> {
             Some(degree(a, visits)?.max(degree(b, visits)?))
         }
         [a, b] if *formula == a * b => Some(degree(a, visits)? + degree(b, visits)?),
-        [a, b] if *formula == a / b && !has_fields(b) => degree(a, visits),
-        [condition, a, b] if !has_fields(condition) => {
+        [a, b] if *formula == a / b && !b.depends_on_solution() => degree(a, visits),
+        [condition, a, b] if !condition.depends_on_solution() => {
             Some(degree(a, visits)?.max(degree(b, visits)?))
         }
         _ => None,
@@ -45,7 +42,7 @@ fn degree(formula: &Formula, visits: &mut usize) -> Option<usize> {
 pub(crate) fn taylor(quadratic: &Formula) -> Vec<(usize, usize, Formula)> {
     let derive = |formula: &Formula, field: usize| match field {
         0 => formula.clone(),
-        _ => formula.derivative(FIELDS[field - 1]),
+        _ => formula.derivative(Variable::SOLUTION[field - 1]),
     };
     let factors = (0..5).flat_map(|i| (i..5).map(move |j| (i, j))).filter_map(|(i, j)| {
         let share = Formula::constant(if i == j && i > 0 { 0.5 } else { 1.0 });

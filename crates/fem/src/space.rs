@@ -6,11 +6,12 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use crate::domain::{Block, Buffers, Domain, shared_or_own};
+use crate::domain::{Block, Buffers, Domain, Simplices, shared_or_own};
 use crate::element::{Elements, Request};
+use crate::form::Form;
 use crate::graph::Graph;
 use crate::local::Matrix;
-use crate::numbering::Fixed;
+use crate::numbering::{Fixed, State};
 use crate::tile::Run;
 
 /// Fewer simplices than this are not worth another thread.
@@ -52,6 +53,37 @@ impl Space {
     pub fn around(&self, dofs: impl Iterator<Item = usize> + Clone) -> Self {
         let domains = self.domains.iter().map(|all| Domain::Listed(all.around(dofs.clone())));
         Self { domains: domains.collect(), unknowns: self.unknowns, fixed: self.fixed.clone() }
+    }
+
+    /// That part numbered by itself, with its pattern, and its degrees of freedom in this space.
+    pub fn patch(&self, dofs: &[usize]) -> (Self, Graph, Vec<usize>) {
+        let parts: Vec<Simplices> =
+            self.domains.iter().map(|all| all.around(dofs.iter().copied())).collect();
+        let corners = parts.iter().flat_map(|part| part.dofs.as_flattened());
+        let mut dofs: Vec<usize> = corners.map(|&dof| dof as usize).collect();
+        dofs.sort_unstable();
+        dofs.dedup();
+        let local = |dof: usize| dofs.partition_point(|&other| other < dof);
+        let unknowns = local(self.unknowns);
+        let parts: Vec<Simplices> = parts
+            .into_iter()
+            .map(|part| part.renumbered(|dof| local(dof as usize) as u32))
+            .collect();
+        let simplices: Vec<_> = parts.iter().flat_map(|part| part.dofs.iter().copied()).collect();
+        let fixed = dofs[unknowns..].iter().map(|dof| self.fixed[dof - self.unknowns]).collect();
+        let space =
+            Self { domains: parts.into_iter().map(Domain::Listed).collect(), unknowns, fixed };
+        (space, Graph::coupling(unknowns, &simplices, 4), dofs)
+    }
+
+    /// A steady form times a vector, on a space without prescribed values.
+    pub fn times(&self, form: &Form, values: &[f64]) -> Vec<f64> {
+        let mut image = vec![0.0; values.len()];
+        self.assemble(
+            Request::new(form, 0.0).of(State::new(values, &[])),
+            Target::vector(&mut image, -1.0),
+        );
+        image
     }
 
     pub fn assemble(&self, request: Request, target: Target) {
@@ -99,7 +131,15 @@ impl Space {
     }
 }
 
-impl Target<'_> {
+impl<'a> Target<'a> {
+    pub fn vector(values: &'a mut [f64], factor: f64) -> Self {
+        Self { vector: Some((values, factor)), matrix: None }
+    }
+
+    pub fn matrix(values: &'a mut [f64], pattern: &'a Graph) -> Self {
+        Self { vector: None, matrix: Some((values, pattern)) }
+    }
+
     /// The parts before and from row `middle`, of a target that begins at row `first`.
     fn split(self, first: usize, middle: usize) -> [Self; 2] {
         let [mut left, mut right] = [Self::default(), Self::default()];

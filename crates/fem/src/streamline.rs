@@ -34,8 +34,8 @@ impl Flow {
         match role {
             Role::Diffusion => (0..3).for_each(|axis| self.diffusion[axis][axis] = value),
             Role::Tensor(i, j) => self.diffusion[i][j] = value,
-            Role::Velocity(axis) => self.velocity[axis] = value,
-            Role::Reaction | Role::Source => {}
+            Role::Velocity(axis) | Role::Transport(axis) => self.velocity[axis] = value,
+            Role::Reaction | Role::Lumped | Role::Source => {}
         }
     }
 
@@ -81,7 +81,7 @@ impl Flow {
         let (of_tau, of_transport, of_slopes) = match role {
             Role::Diffusion => (-1.0 / (speed * speed), 0.0, [0.0; 4]),
             Role::Tensor(i, j) => (-direction[i] * direction[j] / (speed * speed), 0.0, [0.0; 4]),
-            Role::Velocity(i) => {
+            Role::Velocity(i) | Role::Transport(i) => {
                 let signs = slopes.map(|slope| if slope == 0.0 { 0.0 } else { slope.signum() });
                 let both = dot(self.diffusion[i], direction)
                     + dot(self.diffusion.map(|row| row[i]), direction);
@@ -89,7 +89,7 @@ impl Flow {
                     - (both - 4.0 * diffusivity * direction[i]) / speed.powi(3);
                 (of_tau, gradient[i], shape.gradients[i])
             }
-            Role::Reaction | Role::Source => return [0.0; 4],
+            Role::Reaction | Role::Lumped | Role::Source => return [0.0; 4],
         };
         let along = of_tau * transport + tau * of_transport;
         [0, 1, 2, 3].map(|a| shape.measure * (along * slopes[a] + tau * transport * of_slopes[a]))

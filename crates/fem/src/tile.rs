@@ -82,9 +82,11 @@ impl<'a> Tile<'a> {
     /// The lowest and the highest corner of a box around its bricks.
     pub fn bounds(&self) -> [Point; 2] {
         let beyond = self.counts.map(|count| (count - 1) * self.stride + 1);
-        let spacing = self.lattice.spacing();
-        [[0; 3], [beyond[0], beyond[1], 1]]
-            .map(|by| [0, 1, 2].map(|axis| (self.first[axis] + by[axis]) as f64 * spacing[axis]))
+        let (origin, spacing) = (self.lattice.origin, self.lattice.spacing());
+        [[0; 3], [beyond[0], beyond[1], 1]].map(|by| {
+            [0, 1, 2]
+                .map(|axis| (self.first[axis] + by[axis]) as f64 * spacing[axis] + origin[axis])
+        })
     }
 
     /// The corners of one simplex of the first brick, from that brick's origin. Geometry from the
@@ -108,7 +110,8 @@ impl<'a> Tile<'a> {
         {
             for (axis, list) in lists.iter_mut().enumerate() {
                 list.resize([columns, rows, 1][axis], 0.0);
-                let (first, spacing, offset) = (first[axis] as f64, spacing[axis], point[axis]);
+                let (first, spacing, offset) =
+                    (first[axis] as f64, spacing[axis], lattice.origin[axis] + point[axis]);
                 for (at, coordinate) in list.iter_mut().enumerate() {
                     *coordinate = (first + f64::from(at as i32 * stride as i32)) * spacing + offset;
                 }

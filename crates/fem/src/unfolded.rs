@@ -1,8 +1,8 @@
 //! The mesh as a viewer needs it.
 
+use crate::body::Geometry;
 use crate::geometry::signed_measure;
 use crate::lattice::unflatten;
-use crate::level::Geometry;
 
 /// The full mesh with periodic twins apart. Points and cells are computed on request, so a large
 /// box can be streamed.

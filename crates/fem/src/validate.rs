@@ -1,20 +1,20 @@
-//! Checks of formulas: finite values, diffusion that is not negative, and the Péclet number.
+//! Checks of formulas: finite values, signs, and the Péclet number.
 
 use parapod_problem::{
-    Batch, Condition, Diffusion, Error, Formula, Pde, Point as Arguments, Scratch, TimeGrid,
-    Values, Variable,
+    Batch, Condition, Diffusion, Error, Formula, Pde, Point as Arguments, Scratch, Storage,
+    TimeGrid, Values, Variable,
 };
 
 use crate::domain::{Domain, shared_or_own};
-use crate::finite::whereabouts;
-pub(crate) use crate::finite::{finite_at, short};
-use crate::form::{Coefficient, Role};
+use crate::finite::{finite_at, finite_for, whereabouts};
+use crate::form::others_in;
 use crate::geometry::Point;
-use crate::layout::Layout;
-use crate::level::Sites;
+use crate::layout::{Extent, Layout, Material};
+use crate::sites::Sites;
 use crate::space::with_workspace;
 use crate::streamline::Flow;
 use crate::time::{sample_times, scan};
+use crate::weak::{Term, in_cells};
 
 /// Step times at which a few positions are checked; all of them, up to this many.
 const MOST_STEPS: usize = 1 << 18;
@@ -41,32 +41,87 @@ fn is_semidefinite(matrix: [Point; 3]) -> bool {
     !roots.iter().any(|root| root.is_nan()) && minors.iter().all(|&minor| minor >= -1e-12)
 }
 
-/// The formulas of one domain, as the user wrote them.
+/// A formula as it is at the start, if it uses other variables. `None` if that is not known.
+fn at_start(formula: &Formula, material: Option<Material>) -> Option<Formula> {
+    (!formula.depends_on_gradient()).then_some(())?;
+    others_in([formula]).into_iter().try_fold(formula.clone(), |formula, other| {
+        let known = formula.substitute(Variable::of(other)[0], material?.of(other).initial()?);
+        Some(known.substitute(Variable::T, &Formula::constant(0.0)))
+    })
+}
+
+/// The formulas of one variable on one domain, as the user wrote them.
 pub(crate) struct Rules<'a> {
-    formulas: Vec<&'a Formula>,
+    pub variable: usize,
+    own: &'a str,
+    formulas: Vec<Formula>,
+    /// A capacity or a contact conductance.
+    non_negative: Option<Formula>,
+    /// In cells, the diffusion and the velocity, unless one of their formulas cannot be tried.
+    flow: Vec<Term>,
     diffusion: Option<&'a Diffusion>,
     initial: Option<&'a Formula>,
-    coefficients: &'a [Coefficient],
     scratch: Scratch,
 }
 
 impl<'a> Rules<'a> {
-    pub fn new(
-        pde: &'a Pde,
-        layout: &Layout,
-        domain: usize,
-        coefficients: &'a [Coefficient],
-    ) -> Self {
-        let boundary =
-            domain.checked_sub(layout.zones.len()).map(|at| &pde.boundaries[at].condition);
-        let formulas = match boundary {
-            None => coefficients.iter().map(|each| &each.formula).collect(),
-            Some(Condition::Value(formula) | Condition::Flux(formula)) => vec![formula],
-            Some(Condition::Transfer { transfer, ambient }) => vec![transfer, ambient],
-        };
-        let diffusion = boundary.is_none().then(|| layout.diffusion(pde, domain));
-        let initial = boundary.is_none().then(|| layout.initial(pde, domain)).flatten();
-        Self { formulas, diffusion, initial, coefficients, scratch: Scratch::default() }
+    /// Those of each domain, with its index.
+    pub fn all(pde: &'a Pde, layout: &'a Layout) -> impl Iterator<Item = (usize, Self)> {
+        layout.domains().enumerate().flat_map(move |(domain, extent)| {
+            let rules = match extent {
+                Extent::Cells { zone } => (0..layout.variables)
+                    .map(|v| Self::in_cells(pde, layout.material(pde, v, zone), v))
+                    .collect(),
+                Extent::Facets { boundary } => vec![Self::on_facets(pde, layout, boundary)],
+                Extent::Nodes { .. } => Vec::new(),
+            };
+            rules.into_iter().map(move |rules| (domain, rules))
+        })
+    }
+
+    fn new(pde: &'a Pde, variable: usize, material: Option<Material<'a>>) -> Self {
+        let (own, initial) = (
+            pde.names.get(variable).map_or("u", |name| name),
+            material.and_then(Material::initial),
+        );
+        let (formulas, non_negative, flow, scratch) = Default::default();
+        Self { variable, own, formulas, non_negative, flow, diffusion: None, initial, scratch }
+    }
+
+    fn in_cells(pde: &'a Pde, material: Material<'a>, variable: usize) -> Self {
+        let (terms, known) =
+            (in_cells(material), |formula: &Formula| at_start(formula, Some(material)));
+        let all = terms.iter().map(|term| &term.1).chain(material.storage().map(Storage::formula));
+        let flow = terms
+            .iter()
+            .filter(|term| term.0.is_flow())
+            .map(|(role, it)| Some((*role, known(it)?)));
+        let capacity = material.storage().filter(|storage| matches!(storage, Storage::Capacity(_)));
+        Self {
+            formulas: all.filter_map(known).collect(),
+            non_negative: capacity.map(Storage::formula).and_then(known),
+            flow: flow.collect::<Option<_>>().unwrap_or_default(),
+            diffusion: Some(material.diffusion()),
+            ..Self::new(pde, variable, Some(material))
+        }
+    }
+
+    fn on_facets(pde: &'a Pde, layout: &'a Layout, boundary: usize) -> Self {
+        let (variable, condition) =
+            (pde.boundaries[boundary].variable, &pde.boundaries[boundary].condition);
+        let is_uniform = pde.regions.iter().all(|region| region.initial.is_none());
+        let needs_start = condition.formulas().iter().any(|formula| formula.depends_on_solution());
+        let material = (is_uniform && needs_start).then(|| layout.material(pde, variable, 0));
+        let formulas: Vec<_> =
+            condition.formulas().into_iter().filter_map(|it| at_start(it, material)).collect();
+        let non_negative =
+            formulas.first().filter(|_| matches!(condition, Condition::Contact(_))).cloned();
+        Self { formulas, non_negative, ..Self::new(pde, variable, material) }
+    }
+
+    /// The entries of the diffusion that are not zero.
+    fn diffusivities(&self) -> impl Iterator<Item = &Term> + Clone {
+        self.flow.iter().filter(|term| !term.0.is_velocity())
     }
 
     /// Checks the formulas that `wanted` picks on a batch of `len` points.
@@ -80,23 +135,33 @@ impl<'a> Rules<'a> {
         for formula in self.formulas.iter().filter(|formula| wanted(formula)) {
             formula.eval_into(batch, &mut self.scratch, &mut values);
             if let Some(index) = values.iter().position(|value| !value.is_finite()) {
-                finite_at(formula, &arguments(batch, len, index))?;
+                finite_for(formula, &arguments(batch, len, index), self.own)?;
+            }
+        }
+        // `sin(x)` on a box of length `pi` may come out a hair below zero at its end.
+        let noise =
+            |values: &[f64]| 1e-14 * values.iter().fold(0.0_f64, |most, value| most.max(*value));
+        if let Some(formula) = self.non_negative.as_ref().filter(|formula| wanted(formula)) {
+            formula.eval_into(batch, &mut self.scratch, &mut values);
+            let least = -noise(&values);
+            if let Some(index) = values.iter().position(|&value| value < least) {
+                let at = whereabouts(&[formula], &arguments(batch, len, index), self.own);
+                return Err(formula.error(format!("is negative{at}")));
             }
         }
         let Some(diffusion) = self.diffusion else { return Ok(()) };
-        let entries = diffusion.formulas();
+        let terms: Vec<Term> = self.diffusivities().cloned().collect();
+        let entries: Vec<&Formula> = terms.iter().map(|term| &term.1).collect();
         let is_unknown = |entry: &&Formula| entry.depends_on(Variable::U) && !wanted(entry);
         if !entries.iter().any(|entry| wanted(entry)) || entries.iter().any(is_unknown) {
             return Ok(());
         }
         let mut flows = vec![Flow::default(); len];
-        let is_diffusion = |role| matches!(role, Role::Diffusion | Role::Tensor(..));
-        for each in self.coefficients.iter().filter(|each| is_diffusion(each.role)) {
-            each.formula.eval_into(batch, &mut self.scratch, &mut values);
-            // `sin(x)` on a box of length `pi` may come out a hair below zero at its end.
-            let noise = 1e-14 * values.iter().fold(0.0_f64, |most, value| most.max(*value));
+        for (role, formula) in &terms {
+            formula.eval_into(batch, &mut self.scratch, &mut values);
+            let noise = noise(&values);
             for (flow, &value) in flows.iter_mut().zip(&values) {
-                flow.set(each.role, if (-noise..0.0).contains(&value) { 0.0 } else { value });
+                flow.set(*role, if (-noise..0.0).contains(&value) { 0.0 } else { value });
             }
         }
         let Some(index) = flows.iter().position(|flow| !is_semidefinite(flow.diffusion)) else {
@@ -106,7 +171,7 @@ impl<'a> Rules<'a> {
             Diffusion::Tensor(..) => "is not positive semi-definite",
             _ => "is negative",
         };
-        let at = whereabouts(&entries, &arguments(batch, len, index));
+        let at = whereabouts(&entries, &arguments(batch, len, index), self.own);
         let error = diffusion.place().error(format!("{fault}{at}"));
         Err(error.with_help("with negative diffusion the equation has no stable solution"))
     }
@@ -155,10 +220,10 @@ impl<'a> Rules<'a> {
         grid: TimeGrid,
         thorough: bool,
     ) -> Result<(), Error> {
-        let entries = self.diffusion.map(Diffusion::formulas).unwrap_or_default();
+        let entries: Vec<Formula> = self.diffusivities().map(|term| term.1.clone()).collect();
         let wanted = |formula: &Formula| {
             !formula.depends_on(Variable::U)
-                && (thorough || formula.depends_on_space() && entries.contains(&formula))
+                && (thorough || formula.depends_on_space() && entries.contains(formula))
         };
         let picked = || self.formulas.iter().filter(|formula| wanted(formula));
         let times = match (picked().next(), picked().any(|formula| formula.depends_on(Variable::T)))
@@ -184,14 +249,8 @@ impl<'a> Rules<'a> {
 
     /// The largest cell Péclet number at the sites, or zero if it stays below one.
     pub fn peclet(&self, sites: &Sites, grid: TimeGrid) -> f64 {
-        let roles = self
-            .coefficients
-            .iter()
-            .filter(|each| !matches!(each.role, Role::Reaction | Role::Source));
-        let needs_u = roles.clone().any(Coefficient::is_nonlinear);
-        if !roles.clone().any(|each| matches!(each.role, Role::Velocity(_)))
-            || needs_u && self.initial.is_none()
-        {
+        let needs_u = self.flow.iter().any(|term| term.1.depends_on(Variable::U));
+        if !self.flow.iter().any(|term| term.0.is_velocity()) || needs_u && self.initial.is_none() {
             return 0.0;
         }
         let mut largest = 0.0_f64;
@@ -199,7 +258,7 @@ impl<'a> Rules<'a> {
             for (index, site) in sites.positions.iter().enumerate().skip(skipped % 3).step_by(3) {
                 let u = self.initial.map_or(0.0, |initial| initial.eval(&Arguments::at(site, 0.0)));
                 let (at, mut flow) = (Arguments::at(site, t).with(Variable::U, u), Flow::default());
-                roles.clone().for_each(|each| flow.set(each.role, each.formula.eval(&at)));
+                self.flow.iter().for_each(|(role, formula)| flow.set(*role, formula.eval(&at)));
                 largest =
                     largest.max(flow.peclet(shared_or_own(&sites.shapes, index)).unwrap_or(0.0));
             }

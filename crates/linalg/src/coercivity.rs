@@ -66,7 +66,8 @@ impl<'a> Coercivity<'a> {
         let (bytes, budget) = (budget.bytes.max(FEW_BYTES), budget.seconds.max(2.0 * QUICK));
         let mut this =
             Self { mass, grid, lumped, lumping: 0.0, budget, bytes, takes_chances, analysis };
-        this.lumping = dimension.map_or_else(|| this.find_lumping(), |d| 1.0 / (d + 2) as f64);
+        let known = system.lumping.or(dimension.map(|d| 1.0 / (d + 2) as f64));
+        this.lumping = known.unwrap_or_else(|| this.find_lumping());
         this
     }
 

@@ -136,7 +136,12 @@ impl<'a> GalerkinMarch<'a> {
         &self.weights[0]
     }
 
-    /// The length of what [`Self::step`] writes.
+    /// Those at the latest step's stage; without one, the same.
+    pub fn stage_weights(&self) -> &[f64] {
+        &self.weights[self.scheme.stages() - 1]
+    }
+
+    /// The length of what [`Self::step`] writes for a stage.
     pub fn residual_len(&self) -> usize {
         (1 + self.model.operator.len()) * self.guess.len() + self.model.forcing.rows
     }
@@ -201,11 +206,18 @@ impl<'a> GalerkinMarch<'a> {
         false
     }
 
-    /// Takes one step, solved to about `allowed`. Writes its residual in the full equation, as
-    /// coefficients of the columns of `M V`, of each `K V`, and of each part of the forcing.
-    pub fn step(&mut self, allowed: f64, residual: &mut [f64]) {
-        let formula =
-            Formula::new(self.scheme, self.clock, self.step, self.step + 1, self.step > 0);
+    /// Takes one step, solved to about `allowed`. Writes the residual of each stage in the full equation,
+    /// as coefficients of the columns of `M V`, of each `K V`, and of each part of the forcing.
+    pub fn step(&mut self, allowed: f64, residuals: &mut [f64]) {
+        let stages =
+            Formula::stages(self.scheme, self.clock, (self.step, self.step + 1), self.step > 0);
+        for (formula, residual) in stages.zip(residuals.chunks_mut(self.residual_len())) {
+            self.stage(formula, allowed, residual);
+        }
+        self.step += 1;
+    }
+
+    fn stage(&mut self, formula: Formula, allowed: f64, residual: &mut [f64]) {
         let (model, size) = (self.model, self.guess.len());
         self.forcing.update(&formula);
         self.weights.swap(0, 1);
@@ -246,6 +258,5 @@ impl<'a> GalerkinMarch<'a> {
         }
         forcing.iter_mut().zip(self.forcing.weights()).for_each(|(out, weight)| *out = -weight);
         self.history.push(&mut self.guess);
-        self.step += 1;
     }
 }

@@ -9,8 +9,11 @@ use crate::vector;
 /// mass. Diffusion adds nothing to either, advection nothing to the rows, and transport in
 /// conservation form nothing to the columns. Where a maximum principle holds, the rows limit the
 /// growth of the largest error and the columns that of the mean one. Finite elements keep that
-/// principle only roughly, so the lesser of the two is a guide and no bound.
+/// principle only roughly, so the lesser of the two is a guide and no bound. What
+/// couples two variables may work either way.
 pub struct LocalGrowth {
+    /// Empty for a single variable.
+    variable_of: Vec<u8>,
     lumped: Vec<f64>,
     parts: Vec<Part>,
 }
@@ -24,7 +27,9 @@ struct Part {
 
 impl LocalGrowth {
     pub(crate) fn new(system: &System) -> Self {
-        let mut this = Self { lumped: Sparse::from(&system.mass).lumped(), parts: Vec::new() };
+        let variable_of = system.several().map(|it| it.variable_of.clone()).unwrap_or_default();
+        let mut this =
+            Self { variable_of, lumped: Sparse::from(&system.mass).lumped(), parts: Vec::new() };
         let part = |values| {
             let matrix = Sparse::on(&system.mass, values);
             Part { ranges: this.ranges(matrix), turning: this.turning_of(matrix) }
@@ -34,7 +39,20 @@ impl LocalGrowth {
     }
 
     fn ranges(&self, matrix: Sparse<'_>) -> [(f64, f64); 2] {
-        matrix.line_sums().map(|sums| self.range(&sums))
+        let ranges = |sign| self.line_sums(matrix, sign).map(|sums| self.range(&sums));
+        let most = ranges(-1.0);
+        let least = if self.variable_of.is_empty() { most } else { ranges(1.0) };
+        [0, 1].map(|lines| (least[lines].0, most[lines].1))
+    }
+
+    /// The sums of the rows and of the columns, in which couplings of two variables have this `sign`.
+    pub(crate) fn line_sums(&self, matrix: Sparse<'_>, sign: f64) -> [Vec<f64>; 2] {
+        let of = &self.variable_of;
+        let row = |i: usize| {
+            matrix.row(i).map(move |(j, a)| if of[i] == of[j] { a } else { sign * a.abs() })
+        };
+        let values: Vec<f64> = (0..of.len()).flat_map(row).collect();
+        if of.is_empty() { matrix } else { Sparse { values: &values, ..matrix } }.line_sums()
     }
 
     /// The least and the largest rate for these sums of rows or columns.

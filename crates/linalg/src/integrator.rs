@@ -6,13 +6,16 @@ use parapod_system::System;
 
 use crate::fast::{FastMarch, FastRoute};
 use crate::growth::LocalGrowth;
-use crate::robust::{RobustMarch, RobustRoute};
+use crate::robust::{RobustMarch, RobustRoute, imbalance, steady_state};
 use crate::scheme::{Clock, Forcing, Formula, Scheme};
 use crate::sparse::Sparse;
 use crate::step::{Accuracy, Counts, Exactness, StepError};
 
 /// About how many linear steps a nonlinear one costs.
 const NONLINEAR_COST: f64 = 4.0;
+
+/// The fast route has one accuracy for all variables, so their sizes may differ by this factor at most.
+const MOST_IMBALANCE: f64 = 1000.0;
 
 /// A system made ready for time stepping. Many marches may share it.
 pub struct Integrator {
@@ -35,8 +38,11 @@ impl Integrator {
         memory: u64,
     ) -> Self {
         let scheme = if stride > 1 { Scheme::ImplicitEuler } else { scheme };
-        let implicit = Formula::new(scheme, clock, 0, stride, true).implicit;
-        let fast = FastRoute::new(&system, clock, implicit);
+        let implicit = Formula::stages(scheme, clock, (0, stride), true)
+            .map(|it| it.implicit)
+            .fold(0.0, f64::max);
+        let fast =
+            (scheme != Scheme::Steady).then(|| FastRoute::new(&system, clock, implicit)).flatten();
         Self {
             system,
             clock,
@@ -71,7 +77,7 @@ impl Integrator {
             None => RobustRoute::costs_for_each_entry(system, step)[0],
         };
         let nonlinear = if system.nonlinear.is_some() { NONLINEAR_COST } else { 1.0 };
-        1e-6 + entries * for_each_entry * nonlinear
+        1e-6 + entries * for_each_entry * nonlinear * self.scheme.stages() as f64
     }
 
     /// The same for a solve with `M + weight K` that has no good guess to start from.
@@ -92,7 +98,8 @@ impl Integrator {
         };
         let forcing = Forcing::new(&self.system, forced);
         let counts = Counts::default();
-        March { integrator: self, route, forcing, accuracy, step: from, has_older, counts }
+        let state = vec![0.0; self.system.several().map_or(0, |_| now.len())];
+        March { integrator: self, route, forcing, accuracy, step: from, has_older, counts, state }
     }
 }
 
@@ -110,17 +117,41 @@ pub struct March<'a> {
     step: usize,
     has_older: bool,
     counts: Counts,
+    /// Scratch, where there are several variables.
+    state: Vec<f64>,
 }
 
 impl March<'_> {
     /// Takes one step, to step `to` of the clock.
     pub fn step(&mut self, to: usize) -> Result<(), StepError> {
         let Integrator { system, clock, scheme, robust, .. } = self.integrator;
-        let formula = Formula::new(*scheme, *clock, self.step, to, self.has_older);
-        self.forcing.update(&formula);
-        if let Route::Fast(fast) = &mut self.route
-            && !fast.step(&formula, &self.forcing, self.accuracy, &mut self.counts)
-        {
+        if *scheme == Scheme::Steady {
+            let mut state = vec![0.0; system.unknowns()];
+            self.read(&mut state);
+            steady_state(system, robust.memory, &mut state, self.accuracy, &mut self.counts)?;
+            (self.route, self.step) =
+                (Route::Robust(RobustMarch::new(robust, system, &[&state])), to);
+            return Ok(());
+        }
+        for formula in Formula::stages(*scheme, *clock, (self.step, to), self.has_older) {
+            self.stage(&formula)?;
+            self.has_older = true;
+        }
+        self.step = to;
+        Ok(())
+    }
+
+    fn stage(&mut self, formula: &Formula) -> Result<(), StepError> {
+        let Integrator { system, robust, .. } = self.integrator;
+        self.forcing.update(formula);
+        if let Route::Fast(fast) = &mut self.route {
+            let is_balanced = system.several().is_none_or(|measure| {
+                fast.read(0, &mut self.state);
+                imbalance(measure, &self.state) <= MOST_IMBALANCE
+            });
+            if is_balanced && fast.step(formula, &self.forcing, self.accuracy, &mut self.counts) {
+                return Ok(());
+            }
             let mut state = vec![0.0; 2 * system.unknowns()];
             self.read(&mut state);
             let (now, older) = state.split_at(system.unknowns());
@@ -128,11 +159,12 @@ impl March<'_> {
             robust.exactness = self.exactness();
             self.route = Route::Robust(robust);
         }
-        if let Route::Robust(robust) = &mut self.route {
-            robust.step(&formula, &self.forcing, self.accuracy, &mut self.counts)?;
+        match &mut self.route {
+            Route::Robust(robust) => {
+                robust.step(formula, &self.forcing, self.accuracy, &mut self.counts)
+            }
+            Route::Fast(_) => Ok(()),
         }
-        (self.step, self.has_older) = (to, true);
-        Ok(())
     }
 
     /// Copies the state to `out`, followed by the previous step's if there is room.

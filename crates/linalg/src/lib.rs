@@ -38,7 +38,7 @@ pub use growth::LocalGrowth;
 pub use integrator::{Integrator, March};
 pub use parapod_dense::{Matrix, View};
 pub use pod::{Modes, Truncation, pod, principal_modes};
-pub use robust::Shifted;
+pub use robust::{SEVERAL_ROUND_OFF, Shifted};
 pub use scheme::{Clock, Scheme};
 pub use sketch::Sketch;
 pub use snapshots::Snapshots;

@@ -1,5 +1,7 @@
 //! Time grids and the formulas of one step.
 
+use std::f64::consts::SQRT_2;
+
 use parapod_system::{Family, System};
 
 use crate::vector;
@@ -34,16 +36,38 @@ pub enum Scheme {
     CrankNicolson,
     /// Two-step backward differences, started by one implicit Euler step.
     Bdf2,
+    /// The trapezoidal rule up to a stage, and from there two-step backward differences.
+    TrBdf2,
+    /// One step, which ends on the steady state.
+    Steady,
 }
 
 impl Scheme {
+    /// The share of a TR-BDF2 step at which its stage lies. Both parts then have the same matrix.
+    pub const STAGE: f64 = 2.0 - SQRT_2;
+    /// The weight of that stage in the second part.
+    pub const STAGE_WEIGHT: f64 = (1.0 + SQRT_2) / 2.0;
+
+    /// The equations that a step solves.
+    pub fn stages(self) -> usize {
+        if self == Self::TrBdf2 { 2 } else { 1 }
+    }
+
+    /// The time of the stage on the way to a step, or that step's own if there is none.
+    pub fn stage_time(self, clock: Clock, step: usize) -> f64 {
+        match self {
+            Self::TrBdf2 => clock.time(step - 1) + Self::STAGE * clock.step(),
+            _ => clock.time(step),
+        }
+    }
+
     /// The vectors that make up a state: BDF2 carries the previous one along.
     pub fn levels(self) -> usize {
         if self == Self::Bdf2 { 2 } else { 1 }
     }
 }
 
-/// With `g(t, x) = K(t) x + N(t, x) - load(t)` and `y = M x + lift`, a step solves
+/// With `g(t, x) = K(t) x + N(t, x) - load(t)` and `y = M x + lift`, each stage of a step solves
 ///
 /// `y(new) + implicit g(new) = past[0] y(old) + past[1] y(older) - explicit g(old)`.
 #[derive(Clone, Copy, Debug)]
@@ -57,15 +81,32 @@ pub(crate) struct Formula {
 }
 
 impl Formula {
-    pub fn new(scheme: Scheme, clock: Clock, from: usize, to: usize, has_older: bool) -> Self {
+    /// Those of one step, in order.
+    pub fn stages(
+        scheme: Scheme,
+        clock: Clock,
+        (from, to): (usize, usize),
+        has_older: bool,
+    ) -> impl Iterator<Item = Self> {
         let step = clock.step() * (to - from) as f64;
         let (implicit, explicit, past) = match scheme {
             Scheme::CrankNicolson => (step / 2.0, step / 2.0, [1.0, 0.0]),
+            Scheme::TrBdf2 => (Scheme::STAGE * step / 2.0, Scheme::STAGE * step / 2.0, [1.0, 0.0]),
             Scheme::Bdf2 if has_older => (step * 2.0 / 3.0, 0.0, [4.0 / 3.0, 1.0 - 4.0 / 3.0]),
             _ => (step, 0.0, [1.0, 0.0]),
         };
-        let [new, old, older] = [to, from, from.saturating_sub(1)].map(|step| clock.time(step));
-        Self { new, old, older, implicit, explicit, past }
+        let [old, older] = [from, from.saturating_sub(1)].map(|step| clock.time(step));
+        let first =
+            Self { new: scheme.stage_time(clock, to), old, older, implicit, explicit, past };
+        let past = [Scheme::STAGE_WEIGHT, 1.0 - Scheme::STAGE_WEIGHT];
+        let second =
+            Self { new: clock.time(to), old: first.new, older: old, implicit, explicit: 0.0, past };
+        [first, second].into_iter().take(scheme.stages())
+    }
+
+    /// An implicit Euler step of any length, for a system that does not depend on time.
+    pub fn timeless(implicit: f64) -> Self {
+        Self { new: 0.0, old: 0.0, older: 0.0, implicit, explicit: 0.0, past: [1.0, 0.0] }
     }
 
     /// The times and factors with which the load and the lift enter the right-hand side.

@@ -15,6 +15,16 @@ pub enum StepError {
     /// Iterations failed, and a direct solver would not fit.
     #[error("iterations do not solve the step's matrix, and its factors would not fit in memory")]
     TooLarge,
+    /// Steps in pseudo-time did not settle.
+    #[error(
+        "no steady state was found: from its initial state the solution grows or moves without end"
+    )]
+    NoSteadyState,
+    /// A steady state does not restore itself.
+    #[error(
+        "there are many steady states: the equations leave a level open, at least to within round-off"
+    )]
+    ManySteadyStates,
 }
 
 /// The error allowed in one step, as a root mean square over the unknowns: the larger of the two.

@@ -51,7 +51,10 @@ impl<'a> GrowthWatch<'a> {
         let system = self.integrator.system();
         self.linear.take_if(|_| !system.operator.is_steady());
         let linear = self.linear.get_or_insert_with(|| {
-            Sparse::on(&system.mass, &system.operator.at(t, system.mass.nnz())).line_sums()
+            growth.line_sums(
+                Sparse::on(&system.mass, &system.operator.at(t, system.mass.nnz())),
+                -1.0,
+            )
         });
         let [rows, columns] = &mut self.sums;
         rows.fill(0.0);

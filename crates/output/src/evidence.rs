@@ -58,12 +58,15 @@ pub struct Evidence {
     pub error_control: ErrorControl,
     /// In order of time. Only the method `certified` has them.
     pub stretches: Vec<Stretch>,
+    /// The names of the `[variable]` sections, in the order of the second axis of `states.npy`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub variables: Vec<String>,
 }
 
 impl Evidence {
     /// Evidence from its fields.
     pub fn new(fine_steps: u64, error_control: ErrorControl, stretches: Vec<Stretch>) -> Self {
-        Self { fine_steps, error_control, stretches }
+        Self { fine_steps, error_control, stretches, variables: Vec::new() }
     }
 
     /// The error control in words, and the fine steps against the run's number of time `steps`.

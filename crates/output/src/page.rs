@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::evidence::{ErrorControl, Evidence, Stretch};
 use crate::spread::spread;
-use crate::text::{duration, scientific, significant};
+use crate::text::{duration, markup, scientific, significant};
 use crate::timeline::timeline;
 use crate::{IterationReport, Report, Span, Verdict};
 
@@ -47,7 +47,7 @@ pub(crate) fn render(
     });
     // `<` occurs only inside strings, where the escape keeps a name from ending the element.
     let data = data.to_string().replace('<', "\\u003c");
-    let (name, verdict) = (escape(&report.problem), report.verdict);
+    let (name, verdict) = (markup(&report.problem), report.verdict);
     format!(
         r#"<!doctype html>
 <html lang="en">
@@ -84,14 +84,17 @@ fn has_passes(report: &Report, evidence: &Evidence) -> bool {
 }
 
 fn header(report: &Report, evidence: &Evidence) -> String {
-    let mut facts = vec![
-        ("Method", report.method.clone()),
-        ("Unknowns", report.unknowns.to_string()),
-        ("Time steps", report.steps.to_string()),
-        ("End time", significant(report.end, 6)),
-        ("Subintervals", report.subintervals.to_string()),
-        ("Wall time", duration(report.seconds.wall)),
-    ];
+    let mut facts =
+        vec![("Method", report.method.clone()), ("Unknowns", report.unknowns.to_string())];
+    facts.extend(
+        (!evidence.variables.is_empty()).then(|| ("Variables", evidence.variables.join(", "))),
+    );
+    if report.end != 0.0 {
+        facts.push(("Time steps", report.steps.to_string()));
+        facts.push(("End time", significant(report.end, 6)));
+        facts.push(("Subintervals", report.subintervals.to_string()));
+    }
+    facts.push(("Wall time", duration(report.seconds.wall)));
     if let Some(last) = report.iterations.last().filter(|_| report.method != "sequential") {
         facts.push(match has_passes(report, evidence) {
             true => ("Fine passes", report.iterations.len().to_string()),
@@ -104,7 +107,7 @@ fn header(report: &Report, evidence: &Evidence) -> String {
         facts.extend(last.error.map(|error| ("True error", scientific(error))));
     }
     let facts: String = (facts.iter())
-        .map(|(name, value)| format!("<div><dt>{name}</dt><dd>{}</dd></div>", escape(value)))
+        .map(|(name, value)| format!("<div><dt>{name}</dt><dd>{}</dd></div>", markup(value)))
         .collect();
     format!(
         r#"<header class="{}">
@@ -115,8 +118,8 @@ fn header(report: &Report, evidence: &Evidence) -> String {
 {}{}{}{}</header>"#,
         if report.verdict == Verdict::Converged { "good" } else { "bad" },
         report.verdict,
-        escape(&report.problem),
-        escape(&report.message),
+        markup(&report.problem),
+        markup(&report.message),
         list("What to try", &report.advice),
         list("Warnings", &report.warnings),
         list("Error control and work", &evidence.sentences(report.steps)),
@@ -198,12 +201,8 @@ fn stretches(all: &[Stretch]) -> Value {
 /// Escapes a sentence, and sets what it has in backquotes as code.
 fn prose(text: &str) -> String {
     let part = |(index, part)| match index % 2 {
-        0 => escape(part),
-        _ => format!("<code>{}</code>", escape(part)),
+        0 => markup(part),
+        _ => format!("<code>{}</code>", markup(part)),
     };
     text.split('`').enumerate().map(part).collect()
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

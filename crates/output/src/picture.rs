@@ -11,9 +11,12 @@ const CURVE_SLOTS: usize = 400;
 const IMAGE_PIXELS: f64 = 176.0 * 176.0;
 const SLICE_PIXELS: f64 = 96.0 * 96.0;
 
-/// Samples states for the page. Its size depends on the number of frames alone.
+/// Samples states for the page. Its size depends on the numbers of frames and variables alone.
 pub(crate) struct Picture {
     views: Vec<View>,
+    columns: usize,
+    variables: Vec<String>,
+    /// A time, and each view of one variable after another.
     frames: Vec<(f64, Vec<Value>)>,
 }
 
@@ -32,7 +35,7 @@ enum Sampling {
 
 impl Picture {
     /// Without a mesh, the `columns` values are drawn against their index.
-    pub fn new(mesh: Option<&Mesh>, columns: usize) -> Self {
+    pub fn new(mesh: Option<&Mesh>, columns: usize, variables: Vec<String>) -> Self {
         let views = match mesh {
             None => {
                 vec![curve("unknown", (0..columns).map(|i| (i as f64 + 1.0, i as u32)).collect())]
@@ -50,12 +53,14 @@ impl Picture {
                 normals.map(|normal| image(mesh, normal, SLICE_PIXELS)).into()
             }
         };
-        Self { views, frames: Vec::new() }
+        Self { views, columns, variables, frames: Vec::new() }
     }
 
     pub fn add(&mut self, time: f64, state: &[f64]) {
         if self.frames.iter().all(|frame| frame.0 != time) {
-            self.frames.push((time, self.views.iter().map(|v| v.sampling.frame(state)).collect()));
+            let views = |own| self.views.iter().map(move |view| view.sampling.frame(own));
+            let frames = state.chunks(self.columns.max(1)).flat_map(views).collect();
+            self.frames.push((time, frames));
         }
     }
 
@@ -63,7 +68,7 @@ impl Picture {
         self.frames.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (times, frames): (Vec<_>, Vec<_>) = self.frames.into_iter().unzip();
         let views: Vec<_> = self.views.into_iter().map(|view| view.description).collect();
-        json!({ "views": views, "times": times, "frames": frames })
+        json!({ "views": views, "variables": self.variables, "times": times, "frames": frames })
     }
 }
 
@@ -215,7 +220,7 @@ mod tests {
     fn a_long_curve_keeps_its_spike() {
         let mut state = vec![0.0; 100_001];
         state[54_321] = 7.0;
-        let view = &Picture::new(None, state.len()).views[0];
+        let view = &Picture::new(None, state.len(), Vec::new()).views[0];
         let frame = view.sampling.frame(&state);
         assert_eq!(frame["high"], 7.0);
         let samples = STANDARD.decode(frame["levels"].as_str().unwrap()).unwrap().len() / 2;

@@ -24,8 +24,10 @@ const FIELD_FRAMES: usize = 12;
 /// What a result folder will hold.
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
-    /// The length of a state.
+    /// The values of one variable in a state.
     pub columns: usize,
+    /// If the variables have names, a state holds one after another.
+    pub variables: Vec<String>,
     /// The mesh; a system of matrices has none.
     pub mesh: Option<Mesh>,
     /// With a mesh, the coordinates of each column, `mesh.dimension` numbers apiece.
@@ -71,11 +73,24 @@ struct Drawn {
 impl Results {
     /// Starts writing into `dir`, which is created if need be.
     pub fn create(dir: &Path, layout: Layout) -> Result<Self, Error> {
-        let Layout { columns, mesh, nodes, times, field_times, vtu_every, quantities, end } =
-            layout;
+        let Layout {
+            columns,
+            variables,
+            mesh,
+            nodes,
+            times,
+            field_times,
+            vtu_every,
+            quantities,
+            end,
+        } = layout;
         let mut folder = Folder::open(dir)?;
+        let count = (!variables.is_empty()).then_some(variables.len());
+        let shape = |rows: usize| {
+            [Some(rows), count, Some(columns)].into_iter().flatten().collect::<Vec<_>>()
+        };
         let states = Stream {
-            array: Array::create(&mut folder, "states.npy", &[times.len(), columns])?,
+            array: Array::create(&mut folder, "states.npy", &shape(times.len()))?,
             frames: spread(times.len(), STATE_FRAMES).collect(),
             times,
             next: 0,
@@ -88,7 +103,7 @@ impl Results {
         }
         let mut fields = None;
         if !field_times.is_empty() {
-            let array = Array::create(&mut folder, "fields.npy", &[field_times.len(), columns])?;
+            let array = Array::create(&mut folder, "fields.npy", &shape(field_times.len()))?;
             npy::write(&mut folder, "field_times.npy", &[field_times.len()], &field_times)?;
             let frames = spread(field_times.len(), FIELD_FRAMES).collect();
             let (times, prefix) = (field_times, "field");
@@ -99,11 +114,15 @@ impl Results {
             let file = folder.create(SERIES)?;
             series = Some(Series::new(file, quantities, end).map_err(folder.blame(SERIES))?);
         }
-        let vtu = mesh.as_ref().filter(|_| vtu_every > 0).map(Vtu::new).transpose();
+        let vtu = mesh
+            .as_ref()
+            .filter(|_| vtu_every > 0)
+            .map(|mesh| Vtu::new(mesh, &variables))
+            .transpose();
         let drawn = Drawn {
             vtu: vtu.map_err(folder.blame(PVD))?,
             collection: Vec::new(),
-            picture: Picture::new(mesh.as_ref(), columns),
+            picture: Picture::new(mesh.as_ref(), columns, variables),
         };
         Ok(Self { states, fields, series, drawn, folder })
     }

@@ -78,10 +78,10 @@ impl Series {
     pub fn finish(mut self) -> io::Result<(Vec<Quantity>, Vec<Value>)> {
         self.csv.flush()?;
         let quantities: Vec<_> = (self.names.into_iter().enumerate())
-            .map(|(column, name)| Quantity {
-                name,
-                last: self.last.get(column + 1).copied().unwrap_or(f64::NAN),
-                late_mean: self.late_integrals[column] / self.late_span,
+            .map(|(column, name)| {
+                let last = self.last.get(column + 1).copied().unwrap_or(f64::NAN);
+                let mean = self.late_integrals[column] / self.late_span;
+                Quantity { name, last, late_mean: if self.end == 0.0 { last } else { mean } }
             })
             .collect();
         let curves = self.outlines.iter().zip(&quantities).map(|(outline, quantity)| {

@@ -53,3 +53,8 @@ mod tests {
         );
     }
 }
+
+/// Text that stays text in HTML and XML.
+pub(crate) fn markup(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}

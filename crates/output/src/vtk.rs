@@ -8,6 +8,7 @@ use flate2::Compression;
 use flate2::write::ZlibEncoder;
 
 use crate::Mesh;
+use crate::text::markup;
 
 /// Bytes in a compressed block, and a multiple of every element's size.
 const BLOCK: usize = 1 << 20;
@@ -17,10 +18,12 @@ pub(crate) struct Vtu {
     geometry: Vec<u8>,
     cells: usize,
     nodes: Vec<u32>,
+    /// Those of the variables, fit to stand in an attribute.
+    names: Vec<String>,
 }
 
 impl Vtu {
-    pub fn new(mesh: &Mesh) -> io::Result<Self> {
+    pub fn new(mesh: &Mesh, variables: &[String]) -> io::Result<Self> {
         let (corners, cells) = (mesh.dimension + 1, mesh.cells().len());
         // VTK_LINE, VTK_TRIANGLE and VTK_TETRA.
         let kind: u8 = [3, 5, 10][mesh.dimension - 1];
@@ -35,7 +38,12 @@ impl Vtu {
         array(&mut out, r#"type="Int64" Name="offsets""#, offsets, level)?;
         array(&mut out, r#"type="UInt8" Name="types""#, std::iter::repeat_n([kind], cells), level)?;
         out.extend(b"</Cells>\n");
-        Ok(Self { geometry: out, cells, nodes: mesh.nodes.clone() })
+        let names = if variables.is_empty() {
+            vec!["u".into()]
+        } else {
+            variables.iter().map(|name| markup(name)).collect()
+        };
+        Ok(Self { geometry: out, cells, nodes: mesh.nodes.clone(), names })
     }
 
     pub fn write(&self, out: &mut impl Write, time: f64, state: &[f64]) -> io::Result<()> {
@@ -53,9 +61,11 @@ impl Vtu {
         writeln!(out, "</FieldData>")?;
         writeln!(out, r#"<Piece NumberOfPoints="{points}" NumberOfCells="{cells}">"#)?;
         out.write_all(&self.geometry)?;
-        writeln!(out, r#"<PointData Scalars="u">"#)?;
-        let values = self.nodes.iter().map(|&node| state[node as usize].to_le_bytes());
-        array(out, r#"type="Float64" Name="u""#, values, stored)?;
+        writeln!(out, r#"<PointData Scalars="{}">"#, self.names[0])?;
+        for (name, own) in self.names.iter().zip(state.chunks(state.len() / self.names.len())) {
+            let values = self.nodes.iter().map(|&node| own[node as usize].to_le_bytes());
+            array(out, &format!(r#"type="Float64" Name="{name}""#), values, stored)?;
+        }
         writeln!(out, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
     }
 }

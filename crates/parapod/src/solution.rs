@@ -42,13 +42,14 @@ impl Solution {
     }
 
     /// The state at `times()[index]`: a value for each node, or each unknown of a `[system]`.
+    /// With [`Evidence::variables`], those of one variable follow those of another.
     pub fn state(&self, index: usize) -> Result<Vec<f64>, Error> {
         if index >= self.times.len() {
             let message = format!("there is no state {index}, only {}", self.times.len());
             return Err(Error::new(ErrorKind::BadInput, message));
         }
         read(&self.dir.join("states.npy"), |file| {
-            let columns = file.shape().last().copied().unwrap_or(0);
+            let columns = file.shape().iter().skip(1).product::<u64>();
             let mut values = file.data::<f64>().map_err(io::Error::other)?;
             values.seek_to(index as u64 * columns)?;
             values.take(columns as usize).collect()

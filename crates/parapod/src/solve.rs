@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parapod_engine::Job;
 use parapod_output::counted;
+use parapod_problem::Scheme;
 use parapod_schedule::local::{self, Finished, Folder, Limits, Update};
 use parapod_schedule::projection::Network;
 
@@ -86,13 +87,18 @@ pub fn solve_watched(
 }
 
 fn introduction(job: &Job, limits: Limits) -> String {
-    let mut text = format!(
-        "{}: {}, {} in {}, by {} on {}.",
-        job.problem().name,
-        counted(job.needs().unknowns, "unknown"),
+    let (steps, parts) = (
         counted(job.problem().time.steps, "step"),
         counted(job.boundaries().len() - 1, "subinterval"),
-        job.method(),
+    );
+    let work = match job.problem().scheme {
+        Scheme::Steady => "the steady state".to_owned(),
+        _ => format!("{steps} in {parts}, by {}", job.method()),
+    };
+    let mut text = format!(
+        "{}: {}, {work} on {}.",
+        job.problem().name,
+        counted(job.needs().unknowns, "unknown"),
         counted(limits.cores, "thread"),
     );
     if limits.tasks < limits.cores && job.has_passes() {

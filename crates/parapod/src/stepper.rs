@@ -112,7 +112,7 @@ pub fn parareal(stepper: &dyn Stepper, options: &StepperOptions) -> Result<Traje
             _ => Err(other(format!("object {key} is not a state"))),
         }
     };
-    let (outcome, grid) = (finished.outcome(), TimeGrid { end, steps });
+    let (outcome, grid) = (finished.outcome(), TimeGrid::new(end, steps));
     Ok(Trajectory {
         verdict: parapod_engine::verdict(outcome),
         message: outcome.message.clone(),

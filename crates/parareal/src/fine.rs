@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parapod_linalg::{Matrix, StepError, vector};
+use parapod_linalg::{Matrix, StepError};
 use parapod_schedule::Failure;
 use serde::{Deserialize, Serialize};
 
@@ -63,8 +63,14 @@ impl Watch for () {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Breakdown(pub Option<(usize, StepError)>);
 
-const STEP_ERRORS: [StepError; 4] =
-    [StepError::NotFinite, StepError::Singular, StepError::NoConvergence, StepError::TooLarge];
+const STEP_ERRORS: [StepError; 6] = [
+    StepError::NotFinite,
+    StepError::Singular,
+    StepError::NoConvergence,
+    StepError::TooLarge,
+    StepError::NoSteadyState,
+    StepError::ManySteadyStates,
+];
 
 impl Numbers for Breakdown {
     fn put(&self, out: &mut Vec<f64>) {
@@ -301,7 +307,7 @@ impl<F: Fine> Compute<F> for Compare {
     fn compute(self, fine: &F, context: &mut Context<'_>) -> Result<Compared, Failure> {
         let space = fine.space(context)?;
         let (state, reference) = (context.read(&self.state)?, context.read(&self.reference)?);
-        let distance = space.size(&vector::difference(state.vector(), reference.vector())).norm;
+        let distance = space.error(state.vector(), reference.vector());
         Ok(Compared { distance, reference: space.size(reference.vector()) })
     }
 }

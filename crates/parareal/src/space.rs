@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::task::summary;
 
 summary! {
-    /// The size of a state, without its history.
+    /// The size of a state, without its history. With several variables, each figure is the least
+    /// that any has, so an error that is small beside it is so for each.
     #[derive(Copy)]
     pub struct Size {
         pub norm: f64,
@@ -53,6 +54,11 @@ pub trait StateSpace {
     fn initial(&self) -> Vec<f64>;
 
     fn size(&self, state: &[f64]) -> Size;
+
+    /// How far a state is from a `reference`, to be compared with the size of that.
+    fn error(&self, state: &[f64], reference: &[f64]) -> f64 {
+        self.size(&vector::difference(state, reference)).norm
+    }
 
     /// The size of a difference of two states at a step.
     fn distance(&self, step: usize, difference: &[f64]) -> Distance;

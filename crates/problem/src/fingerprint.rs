@@ -5,8 +5,8 @@
 
 use crate::digest::Digest;
 use crate::{
-    Condition, Diffusion, Formula, Initial, Matrix, MatrixSystem, Method, Model, Pde, Problem,
-    Shape, Velocity,
+    Condition, Diffusion, Formula, Initial, Matrix, MatrixSystem, Mesh, Method, Model, Pde,
+    Problem, Shape, Storage, Velocity,
 };
 
 const FORMAT: &str = "parapod problem 1";
@@ -44,42 +44,82 @@ impl Digest {
         self.formulas("velocity", velocity.into_iter().flat_map(|velocity| &velocity.components))
     }
 
-    fn pde(&mut self, pde: &Pde) {
-        match &pde.mesh.shape {
+    fn flag(&mut self, key: &str, is_set: bool) -> &mut Self {
+        if is_set { self.text(key) } else { self }
+    }
+
+    /// The first variable contributes nothing.
+    fn variable(&mut self, index: usize) -> &mut Self {
+        if index > 0 { self.text("variable").count(index) } else { self }
+    }
+
+    fn storage(&mut self, storage: Option<&Storage>) -> &mut Self {
+        match storage {
+            Some(Storage::Capacity(capacity)) => self.formulas("capacity", [capacity]),
+            Some(Storage::Content(content)) => self.formulas("content", [content]),
+            None => self,
+        }
+    }
+
+    fn mesh(&mut self, mesh: &Mesh) {
+        match &mesh.shape {
             Shape::Box(shape) => {
                 self.text("box").numbers(&shape.lengths).text(shape.split.name());
                 for (&cells, &periodic) in shape.cells.iter().zip(&shape.periodic) {
                     self.count(cells).count(periodic.into());
                 }
+                if shape.origin.iter().any(|&coordinate| coordinate != 0.0) {
+                    self.text("origin").numbers(&shape.origin);
+                }
             }
             Shape::File(file) => {
                 self.text("file").bytes(&file.bytes).count((file.periodic == Some(false)).into());
+                if file.scale != 1.0 {
+                    self.text("scale").number(file.scale);
+                }
             }
         }
-        let equation = &pde.equation;
-        self.number(pde.mesh.refine.into()).count(equation.stabilise.into());
-        self.transport(Some(&equation.diffusion), equation.velocity.as_ref());
-        self.formulas("reaction", [&equation.reaction]).formulas("source", [&equation.source]);
-        match &equation.initial {
-            Initial::Formula(formula) => self.formulas("initial", [formula]),
-            Initial::Values(vector) => self.text("values").numbers(&vector.values),
-        };
+        if let Some(symmetry) = mesh.symmetry {
+            self.text(symmetry.name());
+        }
+        self.number(mesh.refine.into());
+    }
+
+    fn pde(&mut self, pde: &Pde) {
+        self.mesh(&pde.mesh);
+        for name in &pde.names {
+            self.text("name").text(name);
+        }
+        for equation in &pde.equations {
+            self.count(equation.stabilise.into()).storage(equation.storage.as_ref());
+            self.flag("conservative", equation.conservative).flag("lumped", equation.lumped);
+            self.transport(Some(&equation.diffusion), equation.velocity.as_ref());
+            self.formulas("reaction", [&equation.reaction]).formulas("source", [&equation.source]);
+            match &equation.initial {
+                Initial::Formula(formula) => self.formulas("initial", [formula]),
+                Initial::Values(vector) => self.text("values").numbers(&vector.values),
+            };
+        }
         // The order of regions and boundaries counts, as it decides where they overlap.
         for region in &pde.regions {
-            self.text("region").text(&region.name);
+            self.text("region").text(&region.name).variable(region.variable);
             self.transport(region.diffusion.as_ref(), region.velocity.as_ref());
             self.formulas("reaction", &region.reaction).formulas("source", &region.source);
-            self.formulas("initial", &region.initial);
+            self.formulas("initial", &region.initial).storage(region.storage.as_ref());
         }
         for boundary in &pde.boundaries {
-            self.text("boundary").text(&boundary.name);
+            self.text("boundary").text(&boundary.name).variable(boundary.variable);
             match &boundary.condition {
                 Condition::Value(value) => self.formulas("value", [value]),
-                Condition::Flux(flux) => self.formulas("flux", [flux]),
-                Condition::Transfer { transfer, ambient } => {
-                    self.formulas("transfer", [transfer, ambient])
+                Condition::Contact(contact) => self.formulas("contact", [contact]),
+                Condition::Natural { flux, transfer, outflow } => {
+                    self.formulas("flux", flux).formulas("transfer", transfer.iter().flatten());
+                    self.flag("outflow", outflow.is_some())
                 }
             };
+        }
+        for point in &pde.points {
+            self.formulas("at", &point.at).formulas("point", [&point.source]).count(point.variable);
         }
     }
 
@@ -124,10 +164,21 @@ impl Digest {
         }
         // Stored series are kept by position, so the order of their columns counts.
         for integral in &output.integrals {
-            self.formulas("integral", [&integral.integrand]).text(&integral.name);
+            self.formulas("integral", [&integral.formula]).text(&integral.name);
         }
         for probe in &output.probes {
             self.text("probe").text(&probe.name).numbers(&probe.point);
+        }
+        for flux in &output.fluxes {
+            self.text("through").text(&flux.name).text(&flux.boundary);
+        }
+        for (key, all) in [("maximum", &output.maxima), ("minimum", &output.minima)] {
+            for each in all {
+                self.formulas(key, [&each.formula]).text(&each.name);
+            }
+        }
+        for content in &output.contents {
+            self.text("total").text(&content.name).count(content.variable);
         }
         for &step in &output.steps {
             self.text("field").count(step);

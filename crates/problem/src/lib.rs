@@ -10,12 +10,13 @@
 //! "#;
 //! let problem = Problem::parse(&Bundle::from_text("wave.toml", text))?;
 //! assert_eq!(problem.time.steps, 65);
-//! let source = &problem.pde().unwrap().equation.source;
+//! let source = &problem.pde().unwrap().equations[0].source;
 //! assert_eq!(source.eval(&Point::at(&[0.0], 3.0)), 3.0);
 //! # Ok::<(), parapod_problem::Error>(())
 //! ```
 
 mod bundle;
+mod data;
 mod digest;
 mod document;
 mod error;
@@ -23,6 +24,8 @@ mod files;
 mod fingerprint;
 mod formula;
 mod load;
+mod mesh;
+mod output;
 mod pde;
 mod problem;
 mod read;
@@ -33,13 +36,17 @@ mod time;
 mod wide;
 
 pub use bundle::Bundle;
+pub use data::{Data, On};
 pub use error::{Error, Place, escape, quote};
-pub use formula::{Batch, Extent, Formula, Interval, Point, Scratch, Values, Variable};
-pub use pde::{
-    Boundary, BoxMesh, Condition, Diffusion, Equation, Initial, MAX_CELLS, Mesh, MeshFile, Pde,
-    Region, SIDES, Shape, Split, Velocity,
+pub use formula::{
+    Batch, Extent, Field, Formula, Interval, MAX_VARIABLES, Point, Scratch, Values, Variable,
 };
-pub use problem::{Integral, Method, Model, Output, Parareal, Probe, Problem, Scheme};
+pub use mesh::{BoxMesh, MAX_CELLS, Mesh, MeshFile, SIDES, Shape, Split, Symmetry};
+pub use output::{Content, Flux, Output, Probe, Recorded};
+pub use pde::{
+    Boundary, Condition, Diffusion, Equation, Initial, Pde, PointSource, Region, Storage, Velocity,
+};
+pub use problem::{Method, Model, Parareal, Problem, Scheme};
 pub use schema::json_schema;
 pub use system::{Matrix, MatrixSystem, Operator, Vector};
 pub use time::{MAX_STEPS, TimeGrid};

@@ -2,95 +2,38 @@
 
 use std::sync::Arc;
 
-use crate::{Error, Formula, Place, Variable, Vector};
+use crate::{Data, Error, Formula, Mesh, Place, Shape, Variable, Vector};
 
-/// The most cells (cubes, squares or intervals) that a box may have, after refinement.
-pub const MAX_CELLS: usize = 1 << 30;
-
-/// The sides of a box: side `2 * axis` is at the origin, and side `2 * axis + 1` faces it.
-pub const SIDES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];
-
-/// `du/dt - div(diffusion grad u) + velocity . grad u + reaction u = source`.
+/// Equations of the form
+/// `capacity du/dt - div(diffusion grad u) + velocity . grad u + reaction u = source`.
+///
+/// In the formulas of a variable's equation, regions and boundaries, `u` is that variable, and any
+/// other is a [`Variable::Other`].
 #[derive(Clone, Debug)]
 pub struct Pde {
     /// The domain.
     pub mesh: Mesh,
-    /// The coefficients, wherever no region overrides them.
-    pub equation: Equation,
+    /// Those of the `[variable]` sections; empty for `[equation]`.
+    pub names: Vec<String>,
+    /// For each variable, the coefficients wherever no region overrides them.
+    pub equations: Vec<Equation>,
     /// In file order. Empty on a box.
     pub regions: Vec<Region>,
-    /// In file order. On a box each name is one of [`SIDES`] that exists and is not periodic.
+    /// In file order. On a box each name is one of [`crate::SIDES`] that exists and is not periodic.
     pub boundaries: Vec<Boundary>,
+    /// In file order.
+    pub points: Vec<PointSource>,
+    /// The entries of `[data]`.
+    pub data: Vec<Arc<Data>>,
 }
 
-/// The `[mesh]` section.
-#[derive(Clone, Debug)]
-pub struct Mesh {
-    /// The mesh before refinement.
-    pub shape: Shape,
-    /// Uniform refinements still to be made; on a box each doubles every count of cells.
-    pub refine: u32,
-    /// What to blame for a mesh that is too large: `refine`, `cells` or `file`.
-    pub size_place: Place,
-}
-
-/// Where a mesh comes from.
-#[derive(Clone, Debug)]
-pub enum Shape {
-    /// A generated box.
-    Box(BoxMesh),
-    /// A Gmsh file.
-    File(MeshFile),
-}
-
-/// A box from the origin. The three lists have one entry for each of 1 to 3 axes.
-#[derive(Clone, Debug, PartialEq)]
-pub struct BoxMesh {
-    /// Positive side lengths.
-    pub lengths: Vec<f64>,
-    /// At least 1, and at least 2 along a periodic axis once refined.
-    pub cells: Vec<usize>,
-    /// Whether each axis wraps around.
-    pub periodic: Vec<bool>,
-    /// How cells are cut into simplices.
-    pub split: Split,
-}
-
-/// How the cells of a box are cut into simplices.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Split {
-    /// Every cell along the same diagonal.
-    #[default]
-    Kuhn,
-    /// Mirrored from cell to cell.
-    Bisection,
-}
-
-impl Split {
-    pub(crate) const ALL: [Self; 2] = [Self::Kuhn, Self::Bisection];
-
-    /// As a problem file spells it.
-    pub fn name(self) -> &'static str {
-        ["kuhn", "bisection"][self as usize]
-    }
-}
-
-/// A Gmsh file, not yet parsed.
-#[derive(Clone, Debug)]
-pub struct MeshFile {
-    /// The name as the problem spells it.
-    pub name: String,
-    /// The contents, decompressed if they were gzipped.
-    pub bytes: Arc<[u8]>,
-    /// Whether `$Periodic` is required (`true`), ignored (`false`) or used if it is there.
-    pub periodic: Option<bool>,
-    /// The `file` key.
-    pub place: Place,
-}
-
-/// The `[equation]` section. What the file leaves out is zero.
+/// The `[equation]` section, or a `[variable]`. What the file leaves out is zero.
 #[derive(Clone, Debug)]
 pub struct Equation {
+    /// `equation` or `variable.NAME`.
+    pub key: String,
+    /// `None` is a capacity of 1.
+    pub storage: Option<Storage>,
     /// In `x y z t u`.
     pub diffusion: Diffusion,
     /// In `x y z t u`.
@@ -103,6 +46,32 @@ pub struct Equation {
     pub initial: Initial,
     /// Whether to add streamline diffusion.
     pub stabilise: bool,
+    /// Whether the transport is `div(velocity u)`.
+    pub conservative: bool,
+    /// Whether the mass matrix is diagonal, and reactions are taken at the nodes.
+    pub lumped: bool,
+}
+
+/// The first term of an equation.
+#[derive(Clone, Debug)]
+pub enum Storage {
+    /// `capacity du/dt`, in `x y z t u`.
+    Capacity(Formula),
+    /// `d(content)/dt`, in `x y z u`.
+    Content(Formula),
+}
+
+impl Storage {
+    /// The capacity or the content.
+    pub fn formula(&self) -> &Formula {
+        let (Self::Capacity(formula) | Self::Content(formula)) = self;
+        formula
+    }
+
+    /// Whether it is a capacity that changes in time, or with the solution.
+    pub fn is_changing(&self) -> bool {
+        matches!(self, Self::Capacity(it) if it.depends_on(Variable::T) || it.depends_on_solution())
+    }
 }
 
 /// A diffusion coefficient. Only constant entries have been checked for their sign.
@@ -153,13 +122,17 @@ pub enum Initial {
     Values(Vector),
 }
 
-/// A `[region.NAME]` section: what differs from `[equation]` in a physical group.
+/// A `[region.NAME]` section: what differs for one variable in a physical group.
 #[derive(Clone, Debug)]
 pub struct Region {
+    /// The index of the variable.
+    pub variable: usize,
     /// The group's name or number.
     pub name: String,
     /// Where the name stands.
     pub place: Place,
+    /// Replaces [`Equation::storage`].
+    pub storage: Option<Storage>,
     /// Replaces [`Equation::diffusion`].
     pub diffusion: Option<Diffusion>,
     /// Replaces [`Equation::velocity`].
@@ -172,9 +145,11 @@ pub struct Region {
     pub initial: Option<Formula>,
 }
 
-/// A `[boundary.NAME]` section.
+/// What a `[boundary.NAME]` section says of one variable.
 #[derive(Clone, Debug)]
 pub struct Boundary {
+    /// The index of the variable.
+    pub variable: usize,
     /// A side of a box, or a physical group's name or number.
     pub name: String,
     /// Where the name stands.
@@ -183,20 +158,47 @@ pub struct Boundary {
     pub condition: Condition,
 }
 
-/// A boundary condition, with formulas in `x y z t`.
+/// A boundary condition, with formulas in `x y z t` and, but for a value, in `u`.
 #[derive(Clone, Debug)]
 pub enum Condition {
     /// `u = value`.
     Value(Formula),
-    /// `n . diffusion grad u = flux`: positive into the domain.
-    Flux(Formula),
-    /// `n . diffusion grad u = transfer (ambient - u)`.
-    Transfer {
-        /// The transfer coefficient.
-        transfer: Formula,
-        /// The value outside.
-        ambient: Formula,
+    /// What enters the domain is the sum of these parts.
+    Natural {
+        /// Positive into the domain.
+        flux: Option<Formula>,
+        /// `transfer` and `ambient`, for `transfer (ambient - u)`.
+        transfer: Option<[Formula; 2]>,
+        /// The `outflow` key, if the velocity carries `u` out.
+        outflow: Option<Place>,
     },
+    /// `u` may jump, and the flux is this times the jump.
+    Contact(Formula),
+}
+
+impl Condition {
+    /// Its formulas.
+    pub fn formulas(&self) -> Vec<&Formula> {
+        match self {
+            Self::Value(formula) | Self::Contact(formula) => vec![formula],
+            Self::Natural { flux, transfer, .. } => {
+                flux.iter().chain(transfer.iter().flatten()).collect()
+            }
+        }
+    }
+}
+
+/// What a `[point.NAME]` section gives one variable.
+#[derive(Clone, Debug)]
+pub struct PointSource {
+    /// The index of the variable.
+    pub variable: usize,
+    /// One coordinate for each axis, in `t`.
+    pub at: Vec<Formula>,
+    /// The `at` key.
+    pub place: Place,
+    /// The total strength, in `x y z t`.
+    pub source: Formula,
 }
 
 impl Pde {
@@ -208,52 +210,106 @@ impl Pde {
         }
     }
 
-    /// Whether any coefficient depends on `u`.
+    /// Whether any coefficient depends on the solution.
     pub fn is_nonlinear(&self) -> bool {
-        self.formulas().iter().any(|formula| formula.depends_on(Variable::U))
+        let mut all = (0..self.equations.len()).flat_map(|variable| self.formulas(variable));
+        all.any(Formula::depends_on_solution)
     }
 
-    fn diffusions(&self) -> impl Iterator<Item = &Diffusion> {
-        let regional = self.regions.iter().flat_map(|region| &region.diffusion);
-        std::iter::once(&self.equation.diffusion).chain(regional)
+    /// The regions of a variable.
+    pub fn regions_of(&self, variable: usize) -> impl Iterator<Item = &Region> {
+        self.regions.iter().filter(move |region| region.variable == variable)
     }
 
-    fn velocities(&self) -> impl Iterator<Item = &Velocity> {
-        self.equation.velocity.iter().chain(self.regions.iter().flat_map(|region| &region.velocity))
+    /// The conditions on a variable, each with its index.
+    pub fn boundaries_of(&self, variable: usize) -> impl Iterator<Item = (usize, &Boundary)> {
+        self.boundaries.iter().enumerate().filter(move |(_, each)| each.variable == variable)
     }
 
-    /// Every formula of the equation, the regions and the boundaries.
-    pub fn formulas(&self) -> Vec<&Formula> {
-        let mut all: Vec<_> = self.diffusions().flat_map(Diffusion::formulas).collect();
-        all.extend(self.velocities().flat_map(|velocity| &velocity.components));
-        all.extend([&self.equation.reaction, &self.equation.source]);
-        if let Initial::Formula(initial) = &self.equation.initial {
+    /// The capacities and contents that are given for a variable.
+    pub fn storages(&self, variable: usize) -> impl Iterator<Item = &Storage> {
+        let regional = self.regions_of(variable).flat_map(|region| &region.storage);
+        self.equations[variable].storage.iter().chain(regional)
+    }
+
+    /// Whether a variable has a `content` anywhere.
+    pub fn has_content(&self, variable: usize) -> bool {
+        self.storages(variable).any(|storage| matches!(storage, Storage::Content(_)))
+    }
+
+    /// Whether a variable's first term is no constant matrix times `du/dt`.
+    pub fn has_changing_storage(&self, variable: usize) -> bool {
+        self.has_content(variable) || self.storages(variable).any(Storage::is_changing)
+    }
+
+    fn diffusions(&self, variable: usize) -> impl Iterator<Item = &Diffusion> {
+        let regional = self.regions_of(variable).flat_map(|region| &region.diffusion);
+        std::iter::once(&self.equations[variable].diffusion).chain(regional)
+    }
+
+    /// The velocities that are given for a variable.
+    pub fn velocities(&self, variable: usize) -> impl Iterator<Item = &Velocity> {
+        let regional = self.regions_of(variable).flat_map(|region| &region.velocity);
+        self.equations[variable].velocity.iter().chain(regional)
+    }
+
+    /// Every formula of a variable's equation, regions, boundaries and points.
+    pub fn formulas(&self, variable: usize) -> Vec<&Formula> {
+        let equation = &self.equations[variable];
+        let mut all: Vec<_> = self.diffusions(variable).flat_map(Diffusion::formulas).collect();
+        all.extend(self.velocities(variable).flat_map(|velocity| &velocity.components));
+        all.extend([&equation.reaction, &equation.source]);
+        all.extend(self.storages(variable).map(Storage::formula));
+        if let Initial::Formula(initial) = &equation.initial {
             all.push(initial);
         }
-        for region in &self.regions {
+        for region in self.regions_of(variable) {
             all.extend([&region.reaction, &region.source, &region.initial].into_iter().flatten());
         }
-        for boundary in &self.boundaries {
-            match &boundary.condition {
-                Condition::Value(formula) | Condition::Flux(formula) => all.push(formula),
-                Condition::Transfer { transfer, ambient } => all.extend([transfer, ambient]),
-            }
-        }
+        all.extend(self.boundaries_of(variable).flat_map(|(_, each)| each.condition.formulas()));
+        let points = self.points.iter().filter(|point| point.variable == variable);
+        all.extend(points.flat_map(|point| point.at.iter().chain([&point.source])));
         all
     }
 
     pub(crate) fn check_dimension(&self, dimension: usize) -> Result<(), Error> {
-        for velocity in self.velocities() {
-            check_length(velocity.components.len(), "component", dimension, &velocity.place)?;
+        for point in &self.points {
+            check_length(point.at.len(), "coordinate", dimension, &point.place)?;
         }
-        for diffusion in self.diffusions() {
-            match diffusion {
-                Diffusion::Scalar(_) => {}
-                Diffusion::Diagonal(list, at) => check_length(list.len(), "value", dimension, at)?,
-                Diffusion::Tensor(rows, at) => check_length(rows.len(), "row", dimension, at)?,
+        for variable in 0..self.equations.len() {
+            for velocity in self.velocities(variable) {
+                check_length(velocity.components.len(), "component", dimension, &velocity.place)?;
+            }
+            for diffusion in self.diffusions(variable) {
+                let (length, noun) = match diffusion {
+                    Diffusion::Scalar(_) => continue,
+                    Diffusion::Diagonal(list, _) => (list.len(), "value"),
+                    Diffusion::Tensor(rows, _) => (rows.len(), "row"),
+                };
+                check_length(length, noun, dimension, diffusion.place())?;
+            }
+            for formula in self.formulas(variable) {
+                self.check_axes(formula, variable, dimension)?;
             }
         }
-        self.formulas().iter().try_for_each(|formula| check_axes(formula, dimension))
+        Ok(())
+    }
+
+    /// For a formula in which `u` is the variable `own`.
+    pub(crate) fn check_axes(
+        &self,
+        formula: &Formula,
+        own: usize,
+        dimension: usize,
+    ) -> Result<(), Error> {
+        let is_absent = |variable: &Variable| {
+            let lists = [Variable::SPACE, Variable::GRADIENT];
+            lists.iter().any(|axes| axes[dimension..].contains(&variable.kind()))
+        };
+        formula.variables().find(is_absent).map_or(Ok(()), |variable| {
+            let name = variable.spelled(&self.names, own);
+            Err(formula.error(format!("uses `{name}`, but the mesh is {dimension}D")))
+        })
     }
 }
 
@@ -268,15 +324,4 @@ pub(crate) fn check_length(
     }
     let found = crate::counted(length, noun);
     Err(place.error(format!("has {found}, but a {dimension}D mesh needs {dimension}")))
-}
-
-pub(crate) fn check_axes(formula: &Formula, dimension: usize) -> Result<(), Error> {
-    let mut absent =
-        Variable::SPACE.iter().skip(dimension).chain(Variable::GRADIENT.iter().skip(dimension));
-    match absent.find(|&&variable| formula.depends_on(variable)) {
-        Some(variable) => {
-            Err(formula.error(format!("uses `{variable}`, but the mesh is {dimension}D")))
-        }
-        None => Ok(()),
-    }
 }

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use crate::pde::{check_axes, check_length};
-use crate::{Error, Formula, MatrixSystem, Pde, Place, TimeGrid};
+use crate::pde::check_length;
+use crate::{Error, MatrixSystem, Output, Pde, Place, Symmetry, TimeGrid};
 
 /// A problem file, parsed and validated as far as is possible without a mesh.
 #[derive(Clone, Debug)]
@@ -42,8 +42,9 @@ impl Problem {
     /// The place of a section or of one of its keys, such as `parareal.warmup`; for a key that
     /// was left out, that of the section or the file.
     pub fn place(&self, key: &str) -> Place {
-        let section = key.split('.').next().unwrap_or_default();
-        let found = [key, section, ""].into_iter().find_map(|key| self.places.get(key));
+        let sections = key.rmatch_indices('.').map(|(dot, _)| &key[..dot]);
+        let mut keys = [key].into_iter().chain(sections).chain([""]);
+        let found = keys.find_map(|key| self.places.get(key));
         found.cloned().unwrap_or_default().with_key(key)
     }
 
@@ -58,18 +59,29 @@ impl Problem {
     /// Checks the lengths of velocities, tensors and probes, and the variables of every formula,
     /// against the dimension of a mesh file. For a box, parsing has done so.
     pub fn check_dimension(&self, dimension: usize) -> Result<(), Error> {
-        self.pde().map_or(Ok(()), |pde| pde.check_dimension(dimension))?;
+        let Some(pde) = self.pde() else { return Ok(()) };
+        pde.check_dimension(dimension)?;
+        if let Some(symmetry) = pde.mesh.symmetry {
+            let (most, meshes) =
+                if symmetry == Symmetry::Axial { (2, "1D or 2D") } else { (1, "1D") };
+            if dimension > most {
+                let name = symmetry.name();
+                let message =
+                    format!("`{name}` needs a {meshes} mesh, but this one is {dimension}D");
+                return Err(self.place("mesh.symmetry").error(message));
+            }
+        }
         for probe in &self.output.probes {
             check_length(probe.point.len(), "coordinate", dimension, &probe.place)?;
         }
-        self.output.integrals.iter().try_for_each(|each| check_axes(&each.integrand, dimension))
+        self.output.formulas().try_for_each(|formula| pde.check_axes(formula, 0, dimension))
     }
 }
 
 /// What is solved.
 #[derive(Clone, Debug)]
 pub enum Model {
-    /// `[mesh]`, `[equation]`, `[region]` and `[boundary]`.
+    /// `[mesh]`, and the sections that describe equations on it.
     Pde(Box<Pde>),
     /// `[system]`.
     System(Box<MatrixSystem>),
@@ -85,10 +97,15 @@ pub enum Scheme {
     CrankNicolson,
     /// Second order, with two steps.
     Bdf2,
+    /// Second order, with two stages, and damps what it cannot resolve.
+    TrBdf2,
+    /// `steady = true`: a single step, which ends on the steady state.
+    Steady,
 }
 
 impl Scheme {
-    pub(crate) const ALL: [Self; 3] = [Self::ImplicitEuler, Self::CrankNicolson, Self::Bdf2];
+    pub(crate) const ALL: [Self; 4] =
+        [Self::ImplicitEuler, Self::CrankNicolson, Self::Bdf2, Self::TrBdf2];
 
     /// As a problem file spells it.
     pub fn name(self) -> &'static str {
@@ -96,6 +113,8 @@ impl Scheme {
             Self::ImplicitEuler => "implicit-euler",
             Self::CrankNicolson => "crank-nicolson",
             Self::Bdf2 => "bdf2",
+            Self::TrBdf2 => "tr-bdf2",
+            Self::Steady => "steady",
         }
     }
 }
@@ -175,37 +194,4 @@ pub struct Parareal {
     pub max_modes: Option<usize>,
     /// Levels of mesh coarsening; at least 1.
     pub coarsening: Option<u32>,
-}
-
-/// The `[output]` section. Integrals and probes have distinct names, and a `[system]` has none.
-#[derive(Clone, Debug)]
-pub struct Output {
-    /// In file order.
-    pub integrals: Vec<Integral>,
-    /// In file order.
-    pub probes: Vec<Probe>,
-    /// The step numbers of `times`: ascending, distinct, from 0 to the number of steps.
-    pub steps: Vec<usize>,
-    /// Every so many states get a ParaView file; 0 for none.
-    pub vtu_every: usize,
-}
-
-/// An integral over the domain.
-#[derive(Clone, Debug)]
-pub struct Integral {
-    /// The heading of its column.
-    pub name: String,
-    /// In `x y z t u ux uy uz`.
-    pub integrand: Formula,
-}
-
-/// The solution at a point.
-#[derive(Clone, Debug)]
-pub struct Probe {
-    /// The heading of its column.
-    pub name: String,
-    /// One coordinate for each axis; it may lie outside the mesh.
-    pub point: Vec<f64>,
-    /// Where the point stands.
-    pub place: Place,
 }

@@ -5,7 +5,7 @@ use schemars::{Schema, json_schema};
 use serde_json::{Map, Value as Json, json};
 
 use crate::table::Outside;
-use crate::{Method, Scheme, Split};
+use crate::{Method, On, Scheme, Split, Symmetry};
 
 /// A name, what it takes, and its description.
 pub(crate) struct Key(pub &'static str, pub Type, pub &'static str);
@@ -25,9 +25,11 @@ pub(crate) enum Type {
     Named(&'static Type),
     /// Fixed keys, and which of them are required.
     Section(&'static [Key], &'static [&'static str]),
+    /// The first keys, and either the second or a section of those for each variable by name.
+    ByVariable(&'static [Key], &'static [Key]),
 }
 
-use Type::{Bool, Choice, Either, Formula, List, Named, Section, Several, Text};
+use Type::{Bool, ByVariable, Choice, Either, Formula, List, Named, Section, Several, Text};
 
 const FORMULAS: Type = Several(&Formula);
 const INITIAL: Type = Either(&Formula, &Section(INITIAL_FILE, &["file"]));
@@ -38,11 +40,14 @@ pub(crate) const ROOT: &[Key] = &[
     Key("parameters", Named(&Formula), "Named numbers or formulas, which may use each other."),
     Key("tables", Named(&Either(&Text, &Section(TABLE, &["file"]))), "CSV files that formulas call by name, as in wind(t)."),
     Key("mesh", Section(MESH, &[]), "The domain: a box or a Gmsh file."),
-    Key("equation", Section(EQUATION, &[]), "du/dt - div(diffusion grad u) + velocity . grad u + reaction u = source"),
-    Key("region", Named(&Section(REGION, &[])), "What differs from [equation] in a physical group of a Gmsh mesh."),
-    Key("boundary", Named(&Section(BOUNDARY, &[])), "Conditions by side (xmin ... zmax) or physical group. The default is no flux."),
+    Key("data", Named(&Section(DATA, &["file", "on"])), "Values on the mesh, which formulas use by name."),
+    Key("equation", Section(EQUATION, &[]), "capacity du/dt - div(diffusion grad u) + velocity . grad u + reaction u = source"),
+    Key("variable", Named(&Section(EQUATION, &[])), "In place of [equation]: coupled variables, which formulas use by name."),
+    Key("region", Named(&ByVariable(&[], REGION)), "What differs from [equation] in a physical group of a Gmsh mesh."),
+    Key("boundary", Named(&ByVariable(&[], BOUNDARY)), "Conditions by side (xmin ... zmax) or physical group. The default is no flux."),
+    Key("point", Named(&ByVariable(POINT_PLACE, POINT_SOURCE)), "Sources at one place."),
     Key("system", Section(SYSTEM, &["operators"]), "In place of a mesh and an equation: mass x' = sum of factor(t) matrix x + input signals(t), y = output x"),
-    Key("time", Section(TIME, &["end", "step"]), "The steps of the fine solver."),
+    Key("time", Section(TIME, &[]), "The steps of the fine solver."),
     Key("parareal", Section(PARAREAL, &[]), "How to solve in parallel in time."),
     Key("output", Section(OUTPUT, &[]), "What to record."),
 ];
@@ -58,25 +63,38 @@ pub(crate) const TABLE: &[Key] = &[
 
 #[rustfmt::skip]
 pub(crate) const MESH: &[Key] = &[
-    Key("box", FORMULAS, "1, 2 or 3 side lengths, from the origin."),
+    Key("box", FORMULAS, "1, 2 or 3 side lengths."),
+    Key("origin", FORMULAS, "The lowest corner of the box. Default: 0."),
     Key("cells", FORMULAS, "Cells along every axis of the box, or a count for each axis."),
     Key("periodic", Either(&Bool, &Several(&Choice(|| vec!["x", "y", "z"]))), "Whether all axes wrap around, or a list of those that do."),
     Key("split", Choice(|| Split::ALL.map(Split::name).into()), "How the box's cells are cut into simplices. Default: kuhn."),
     Key("file", Text, "A Gmsh file in place of a box, relative to the problem file."),
     Key("refine", Formula, "Uniform refinements. Default: 0."),
+    Key("scale", Formula, "Multiplies the coordinates of a Gmsh file. Default: 1."),
+    Key("symmetry", Choice(|| Symmetry::ALL.map(Symmetry::name).into()), "Makes x the radius of a solid; with axial in 2D, y is its axis."),
+];
+
+#[rustfmt::skip]
+pub(crate) const DATA: &[Key] = &[
+    Key("file", Text, "A .npy or Matrix Market file."),
+    Key("on", Choice(|| On::ALL.map(On::name).into()), "What the values belong to."),
 ];
 
 #[rustfmt::skip]
 pub(crate) const EQUATION: &[Key] = &[
+    Key("capacity", Formula, "The factor of du/dt, in x y z t u. Default: 1."),
+    Key("content", Formula, "In place of capacity: the first term is d(content)/dt, in x y z u."),
     Key("diffusion", Several(&FORMULAS), "A scalar, a list (the diagonal) or a list of rows (a tensor), in x y z t u."),
     Key("velocity", FORMULAS, "One component for each axis, in x y z t u."),
     Key("reaction", Formula, "The factor of u, in x y z t u."),
     Key("source", Formula, "The right-hand side, in x y z t u."),
     Key("initial", INITIAL, "u at time 0: a formula in x y z or, for the whole mesh, a .npy file."),
     Key("stabilise", Bool, "Add streamline diffusion. Default: false."),
+    Key("conservative", Bool, "Transport by div(velocity u); a side without a condition is then closed. Default: false."),
+    Key("lumped", Bool, "A diagonal mass matrix, with reactions and sources in u taken at the nodes. Default: false."),
 ];
 
-pub(crate) const REGION: &[Key] = EQUATION.split_at(5).0;
+pub(crate) const REGION: &[Key] = EQUATION.split_at(7).0;
 
 #[rustfmt::skip]
 pub(crate) const INITIAL_FILE: &[Key] = &[
@@ -87,10 +105,19 @@ pub(crate) const INITIAL_FILE: &[Key] = &[
 #[rustfmt::skip]
 pub(crate) const BOUNDARY: &[Key] = &[
     Key("value", Formula, "u on the boundary, in x y z t."),
-    Key("flux", Formula, "The diffusive flux into the domain, in x y z t."),
-    Key("transfer", Formula, "Makes the flux into the domain transfer * (ambient - u), in x y z t."),
-    Key("ambient", Formula, "The value outside, for transfer, in x y z t."),
+    Key("flux", Formula, "A flux into the domain, in x y z t u."),
+    Key("transfer", Formula, "Adds the flux transfer * (ambient - u), in x y z t u."),
+    Key("ambient", Formula, "The value outside, for transfer, in x y z t u."),
+    Key("outflow", Bool, "Under conservative: the velocity carries u out here."),
+    Key("contact", Formula, "On facets inside the mesh: u may jump, and the flux is this times the jump, in x y z t u."),
 ];
+
+pub(crate) const POINT: &[Key] = &[
+    Key("at", FORMULAS, "One coordinate for each axis, in t."),
+    Key("source", Formula, "The total strength, in x y z t."),
+];
+pub(crate) const POINT_PLACE: &[Key] = POINT.split_at(1).0;
+pub(crate) const POINT_SOURCE: &[Key] = POINT.split_at(1).1;
 
 #[rustfmt::skip]
 pub(crate) const SYSTEM: &[Key] = &[
@@ -112,6 +139,7 @@ pub(crate) const TIME: &[Key] = &[
     Key("end", Formula, "The run goes from 0 to this time."),
     Key("step", Formula, "The time step; it shrinks if it does not divide end."),
     Key("scheme", Choice(|| Scheme::ALL.map(Scheme::name).into()), "Default: implicit-euler."),
+    Key("steady", Bool, "In place of end and step: solve for the steady state."),
 ];
 
 #[rustfmt::skip]
@@ -134,6 +162,10 @@ pub(crate) const PARAREAL: &[Key] = &[
 pub(crate) const OUTPUT: &[Key] = &[
     Key("integrals", Named(&Formula), "Integrals over the domain of formulas in x y z t u ux uy uz."),
     Key("probes", Named(&FORMULAS), "Points at which u is recorded."),
+    Key("fluxes", Named(&Formula), "Boundaries through which the total flux into the domain is recorded."),
+    Key("maxima", Named(&Formula), "Maxima over the nodes of formulas in x y z t u."),
+    Key("minima", Named(&Formula), "Minima over the nodes of formulas in x y z t u."),
+    Key("contents", Named(&Text), "Variables whose total content, or total of capacity * u, is recorded."),
     Key("times", FORMULAS, "Further times at which to keep the whole field."),
     Key("vtu_every", Either(&Formula, &Bool), "Every so many fields get a ParaView file; 0 or false for none. Default: 1."),
 ];
@@ -147,7 +179,11 @@ pub fn json_schema() -> Schema {
         "properties": properties(ROOT),
         "additionalProperties": false,
         "required": ["time"],
-        "oneOf": [{ "required": ["mesh", "equation"] }, { "required": ["system"] }],
+        "oneOf": [
+            { "required": ["mesh", "equation"] },
+            { "required": ["mesh", "variable"] },
+            { "required": ["system"] },
+        ],
     })
 }
 
@@ -170,6 +206,12 @@ fn describe(kind: Type) -> Json {
         Several(item) => json!({ "anyOf": [describe(*item), describe(List(item))] }),
         Either(a, b) => json!({ "anyOf": [describe(*a), describe(*b)] }),
         Named(value) => json!({ "type": "object", "additionalProperties": describe(*value) }),
+        ByVariable(shared, own) => {
+            let (mut all, each) = (properties(shared), describe(Section(own, &[])));
+            all.extend(properties(own));
+            let named = json!({ "type": "object", "properties": properties(shared), "additionalProperties": each });
+            json!({ "anyOf": [{ "type": "object", "properties": all, "additionalProperties": false }, named] })
+        }
         Section(keys, required) => json!({
             "type": "object",
             "properties": properties(keys),

@@ -10,14 +10,21 @@ pub struct TimeGrid {
     pub end: f64,
     /// From 1 to [`MAX_STEPS`].
     pub steps: usize,
+    /// The share of each step at which the scheme has a stage, if it has one.
+    pub stage: Option<f64>,
 }
 
 impl TimeGrid {
+    /// Steps without a stage.
+    pub fn new(end: f64, steps: usize) -> Self {
+        Self { end, steps, stage: None }
+    }
+
     /// The coarsest grid whose step is at most `step`, up to rounding; `None` beyond [`MAX_STEPS`].
     pub fn with_step(end: f64, step: f64) -> Option<Self> {
         let ratio = end / step;
         let steps = if is_whole(ratio) { ratio.round() } else { ratio.ceil() };
-        (steps <= MAX_STEPS as f64).then(|| Self { end, steps: (steps as usize).max(1) })
+        (steps <= MAX_STEPS as f64).then(|| Self::new(end, (steps as usize).max(1)))
     }
 
     /// The length of a step.
@@ -28,6 +35,13 @@ impl TimeGrid {
     /// The time after `i` steps; exactly `end` after the last.
     pub fn time(&self, i: usize) -> f64 {
         if i == self.steps { self.end } else { self.end * i as f64 / self.steps as f64 }
+    }
+
+    /// The times at which the scheme needs a formula to reach step `i`: that of a stage, and its own.
+    pub fn times_to(self, i: usize) -> impl Iterator<Item = f64> {
+        let stage = self.stage.zip(i.checked_sub(1));
+        let stage = stage.map(|(share, before)| self.time(before) + share * self.step());
+        stage.into_iter().chain([self.time(i)])
     }
 
     /// The whole number of steps nearest to `duration`, which may be 0 or more than `steps`.

@@ -4,12 +4,17 @@
 //! d/dt (M x + lift(t)) + K(t) x + N(t, x) = load(t)
 //! ```
 //!
+//! With a [`Content`], `2 x - u(x)` takes the place of `x` in the first term.
+//!
 //! Finite elements and users' own matrices both become a [`System`]; the solvers know nothing
-//! else about them. Functions of time are only ever asked for their value at a step time.
+//! else about them. Functions of time are only ever asked for their value at the time of a step or of
+//! one of its stages.
 
 mod family;
+mod measure;
 
 pub use family::{Family, TimeFunction};
+pub use measure::{Content, Measure};
 
 /// An assembled sparse matrix.
 pub type Csr = nalgebra_sparse::CsrMatrix<f64>;
@@ -34,9 +39,44 @@ pub struct System {
     pub grid: Option<Grid>,
     /// The quantities that the user asked to follow in time.
     pub observer: Option<Box<dyn Observer>>,
+    /// Where some unknowns stand for a content.
+    pub content: Option<Box<dyn Content>>,
+    /// Where the mass matrix alone does not say how large an error is.
+    pub measure: Option<Measure>,
+    /// If one is known, a number with `M >= lumping D`, for the diagonal `D` of its rows' magnitudes.
+    pub lumping: Option<f64>,
 }
 
 impl System {
+    /// `M x' = 0` from zero, to which the other parts can be added.
+    pub fn with_mass(mass: Csr) -> Self {
+        Self {
+            initial: vec![0.0; mass.nrows()],
+            mass,
+            operator: Family::default(),
+            load: Family::default(),
+            lift: Family::default(),
+            nonlinear: None,
+            grid: None,
+            observer: None,
+            content: None,
+            measure: None,
+            lumping: None,
+        }
+    }
+
+    /// Its measure, if it has more than one variable.
+    pub fn several(&self) -> Option<&Measure> {
+        self.measure.as_ref().filter(|measure| measure.variables > 1)
+    }
+
+    /// The entries of the pattern that couple a variable to itself. Their number for each unknown tells
+    /// the dimension of a mesh.
+    pub fn own_entries(&self) -> usize {
+        let Some(Measure { variable_of, .. }) = self.several() else { return self.mass.nnz() };
+        self.mass.triplet_iter().filter(|&(i, j, _)| variable_of[i] == variable_of[j]).count()
+    }
+
     /// The length of `x`.
     pub fn unknowns(&self) -> usize {
         self.mass.nrows()

@@ -10,6 +10,7 @@ use parapod_fem::Unfolded;
 use parapod_output::{
     ErrorControl, Evidence, IterationReport, Layout, Mesh, Report, Results, Stretch, Verdict,
 };
+use parapod_problem::Scheme;
 use parapod_schedule::projection::Network;
 use parapod_schedule::{
     self as schedule, Assurance, Data, Key, Object, Objects, Outcome, Scheduler, Status,
@@ -62,7 +63,7 @@ impl Job {
         let layout = self.layout(outcome);
         let width = 1 + layout.quantities.len();
         let mut results = Results::create(dir, layout).map_err(other)?;
-        for state in &outcome.states {
+        for state in self.kept(&outcome.states) {
             results.state(&nodal(state)?).map_err(other)?;
         }
         for field in &outcome.fields {
@@ -71,8 +72,9 @@ impl Job {
         for key in outcome.series.iter().filter(|_| width > 1) {
             let object = read(key)?;
             let rows = values(&object).filter(|values| values.len() % width == 0);
-            for row in rows.ok_or_else(|| malformed(key))?.chunks_exact(width) {
-                results.row(row).map_err(other)?;
+            let rows = rows.ok_or_else(|| malformed(key))?.chunks_exact(width);
+            for row in rows.skip(usize::from(self.is_steady())) {
+                results.row(&[&[self.shown(row[0])], &row[1..]].concat()).map_err(other)?;
             }
         }
         let report = self.report(scheduler, outcome, network);
@@ -85,20 +87,38 @@ impl Job {
             .map_err(other)
     }
 
+    fn is_steady(&self) -> bool {
+        self.problem().scheme == Scheme::Steady
+    }
+
+    /// A steady state is the only result, and stands at time 0.
+    fn shown(&self, time: f64) -> f64 {
+        if self.is_steady() { 0.0 } else { time }
+    }
+
+    fn kept<'a>(&self, states: &'a [(usize, Key)]) -> &'a [(usize, Key)] {
+        &states[if self.is_steady() { states.len() - 1 } else { 0 }..]
+    }
+
+    fn variables(&self) -> Vec<String> {
+        self.problem().pde().map(|pde| pde.names.clone()).unwrap_or_default()
+    }
+
     fn layout(&self, outcome: &Outcome) -> Layout {
         let (problem, discretisation) = (self.problem(), self.discretisation());
         let times = |states: &[(usize, Key)]| {
-            states.iter().map(|&(step, _)| problem.time.time(step)).collect()
+            states.iter().map(|&(step, _)| self.shown(problem.time.time(step))).collect()
         };
         Layout {
             columns: discretisation.size(0).nodes,
             mesh: discretisation.unfolded().map(mesh),
             nodes: discretisation.nodes().map_or(Vec::new(), |nodes| nodes.coordinates),
-            times: times(&outcome.states),
+            times: times(self.kept(&outcome.states)),
             field_times: times(&outcome.fields),
             vtu_every: problem.output.vtu_every,
             quantities: discretisation.observed_names(),
-            end: problem.time.end,
+            variables: self.variables(),
+            end: self.shown(problem.time.end),
         }
     }
 
@@ -112,12 +132,14 @@ impl Job {
         let stretches = status.stretches.iter();
         let stretches = stretches
             .map(|it| Stretch::new(time(it.from), time(it.to), it.fine, it.bound, it.modes));
-        Evidence::new(status.fine_steps, control, stretches.collect())
+        let mut evidence = Evidence::new(status.fine_steps, control, stretches.collect());
+        evidence.variables = self.variables();
+        evidence
     }
 
     fn report(&self, scheduler: &Scheduler, outcome: &Outcome, network: Network) -> Report {
         let (problem, status, history) = (self.problem(), scheduler.status(), scheduler.history());
-        let ends = self.boundaries()[1..].iter().map(|&step| problem.time.time(step));
+        let ends = self.boundaries()[1..].iter().map(|&step| self.shown(problem.time.time(step)));
         let iterations = status.iterations.iter().map(|pass| IterationReport {
             k: pass.k,
             estimate: pass.estimate,
@@ -138,7 +160,7 @@ impl Job {
             warnings: self.warnings().to_vec(),
             unknowns: self.needs().unknowns,
             steps: problem.time.steps,
-            end: problem.time.end,
+            end: self.shown(problem.time.end),
             subintervals: ends.len(),
             subinterval_ends: ends.collect(),
             tolerance: self.config().tolerance,

@@ -82,8 +82,7 @@ impl Cells<'_> {
     /// The symmetric part of a form among the unknowns.
     pub fn matrix(&self, form: &Form, pattern: &Graph) -> Vec<f64> {
         let mut values = vec![0.0; pattern.entries.len()];
-        let target = Target { matrix: Some((&mut values, pattern)), vector: None };
-        self.space.assemble(request(form), target);
+        self.space.assemble(Request::new(form, 0.0), Target::matrix(&mut values, pattern));
         // The rows are sorted, so each row's entries below the diagonal are met in their order.
         let mut mirrors = pattern.offsets.clone();
         for row in 0..pattern.rows() {
@@ -115,7 +114,7 @@ impl Cells<'_> {
                     if block.dofs.as_flattened().iter().all(|&dof| fixed(dof).is_none()) {
                         return;
                     }
-                    elements.integrate(block, zone, request(form));
+                    elements.integrate(block, zone, Request::new(form, 0.0));
                     for (cell, dofs) in block.dofs.iter().enumerate() {
                         let dofs = &dofs[..block.rule.points];
                         let matrix = shared_or_own(&elements.matrices, cell);
@@ -135,8 +134,4 @@ impl Cells<'_> {
         });
         complete.then_some(couplings)
     }
-}
-
-fn request(form: &Form) -> Request<'_> {
-    Request { form, t: 0.0, state: None, jacobian: false }
 }

@@ -3,7 +3,6 @@
 use parapod_problem::{Formula, Point as Arguments, Variable};
 
 use crate::geometry::Point;
-use crate::polynomial::has_fields;
 use crate::time::Separator;
 
 /// Each function of space takes vectors of its own.
@@ -67,7 +66,7 @@ impl Splitter<'_> {
         if !formula.depends_on_space() {
             return Some(vec![Term { space: one(), rest: formula.clone() }]);
         }
-        if !has_fields(formula) {
+        if !formula.depends_on_solution() {
             let parts = self.separator.split(formula, self.sites).ok()?;
             parts.unsteady.is_zero().then_some(())?;
             let terms = parts.products.into_iter();
@@ -83,10 +82,10 @@ impl Splitter<'_> {
                 merged(self.summand(a)?.into_iter().chain(negated(self.summand(b)?)))
             }
             [a, b] if *formula == a * b => times(&self.of(a)?, &self.of(b)?),
-            [a, b] if *formula == a / b && !has_fields(b) => {
+            [a, b] if *formula == a / b && !b.depends_on_solution() => {
                 times(&self.of(a)?, &self.of(&(&one() / b))?)
             }
-            [condition, then, otherwise] if !has_fields(condition) => {
+            [condition, then, otherwise] if !condition.depends_on_solution() => {
                 self.choice(condition, then, otherwise)
             }
             _ => None,
@@ -97,7 +96,7 @@ impl Splitter<'_> {
     /// `(u - (1e6 + x))^2` cancels before it is squared.
     fn summand(&mut self, formula: &Formula) -> Option<Vec<Term>> {
         let terms = self.of(formula)?;
-        if has_fields(formula) {
+        if formula.depends_on_solution() {
             return Some(terms);
         }
         merged(terms.into_iter().flat_map(|Term { space, rest }| {

@@ -50,7 +50,15 @@ impl Listing {
         checked.into_iter().collect::<Result<(), Fault>>()?;
         let (cells, places) = distinct(listed);
         let groups = self.groups(dimension, &cells, &places, &point_of)?;
-        Ok(Mesh::new(dimension, points, cells, groups, twins))
+        let (mut file_order, mut count) = (vec![UNUSED; cells.len()], 0);
+        for &place in &places {
+            if file_order[place as usize] == UNUSED {
+                (file_order[place as usize], count) = (count, count + 1);
+            }
+        }
+        let mut mesh = Mesh::new(dimension, points, cells, groups, twins);
+        mesh.file_order = file_order;
+        Ok(mesh)
     }
 
     /// The place of a tag among the sorted nodes.

@@ -1,13 +1,19 @@
 //! Unstructured meshes of simplices.
 
+mod contact;
+mod locate;
 mod periodic;
 mod refine;
 
-pub(crate) use periodic::{Link, TwinMap, twin_maps};
+pub(crate) use periodic::{Link, TwinMap, classes, twin_maps};
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use crate::geometry::{Corners, Point, Shape, minus};
+use rstar::RTree;
+use rstar::primitives::{GeomWithData, Rectangle};
+
+use crate::geometry::{Corners, Point, Shape};
+use crate::graph::Graph;
 
 /// A physical group.
 #[derive(Clone, Debug, Default)]
@@ -17,10 +23,19 @@ pub(crate) struct Group {
     pub name: Option<String>,
     /// The members of a group of the mesh's dimension.
     pub cells: Vec<u32>,
-    /// The members of a group of a lower dimension, each with sorted corners.
+    /// The members of a group of a lower dimension. One face has the same corners in every group.
     pub faces: Vec<Corners>,
+    /// Where a contact has parted a face: its index, and the same corners on the other side.
+    pub far: Vec<(usize, Corners)>,
     /// How many listed members are no face of any cell.
     pub strays: usize,
+}
+
+impl Group {
+    /// Its faces, those that a contact has parted once for each side.
+    pub fn both_sides(&self) -> impl Iterator<Item = &Corners> {
+        self.faces.iter().chain(self.far.iter().map(|(_, face)| face))
+    }
 }
 
 /// A mesh whose every point belongs to a cell. A *node* is a point together with its periodic
@@ -38,6 +53,12 @@ pub(crate) struct Mesh {
     /// In a refined mesh, the ends of the edge that each new point halves. The new points follow
     /// those of the coarser mesh, so its nodes keep their numbers.
     pub parents: Vec<[u32; 2]>,
+    /// In a mesh as it was read, the place of each cell in the file.
+    pub file_order: Vec<u32>,
+    /// In a mesh that is parted at contacts, a cell at each point and its corner there.
+    pub homes: Vec<(u32, u8)>,
+    /// The boxes around the cells.
+    tree: OnceLock<RTree<GeomWithData<Rectangle<Point>, u32>>>,
 }
 
 impl Mesh {
@@ -50,25 +71,39 @@ impl Mesh {
     ) -> Self {
         let pairs = twins.iter().flatten().copied();
         let (node_of_point, point_of_node) = periodic::classes(points.len(), pairs);
-        let (points, parents) = (points.into(), Vec::new());
-        Self { dimension, points, cells, groups, twins, node_of_point, point_of_node, parents }
+        let (parents, file_order, homes, tree) = Default::default();
+        Self {
+            dimension,
+            points: points.into(),
+            cells,
+            groups,
+            twins,
+            node_of_point,
+            point_of_node,
+            parents,
+            file_order,
+            homes,
+            tree,
+        }
     }
 
     pub fn positions(&self, corners: Corners) -> [Point; 4] {
         corners.map(|point| self.points[point as usize])
     }
 
-    /// The points and weights that interpolate at a position, if the mesh covers it.
-    pub fn interpolation(&self, at: Point) -> Option<Vec<(usize, f64)>> {
-        let corners = self.dimension + 1;
-        let candidates = self.cells.iter().map(|cell| {
-            let positions = self.positions(*cell);
-            let shape = Shape::of_cell(&positions[..corners]);
-            let weights = shape.barycentric(minus(at, positions[0]));
-            (weights[..corners].iter().fold(1.0, |least, &weight| weight.min(least)), cell, weights)
-        });
-        let (least, cell, weights) = candidates.max_by(|a, b| a.0.total_cmp(&b.0))?;
-        // A position typed with a few digits may miss a slanted boundary by a hair.
-        (least >= -1e-6).then(|| (0..corners).map(|a| (cell[a] as usize, weights[a])).collect())
+    pub fn shape(&self, cell: usize) -> Shape {
+        Shape::of_cell(&self.positions(self.cells[cell])[..=self.dimension])
+    }
+
+    /// The cells around each point.
+    pub fn incidence(&self) -> Graph {
+        Graph::incidence(self.points.len(), self.cells.iter().map(|cell| &cell[..=self.dimension]))
+    }
+
+    /// The cells that have all of some points.
+    pub fn cells_with(&self, incidence: &Graph, points: &[u32]) -> impl Iterator<Item = usize> {
+        let has =
+            |cell: &usize| points.iter().all(|p| self.cells[*cell][..=self.dimension].contains(p));
+        incidence.row(points[0] as usize).iter().map(|&cell| cell as usize).filter(has)
     }
 }

@@ -23,7 +23,7 @@ pub(crate) struct Link<Id = u32> {
 }
 
 /// The class of each point and the first point of each class, when `pairs` are joined.
-pub(super) fn classes(
+pub(crate) fn classes(
     points: usize,
     pairs: impl Iterator<Item = (u32, u32)>,
 ) -> (Vec<u32>, Vec<u32>) {

@@ -86,7 +86,7 @@ impl Mesh {
             faces.iter_mut().for_each(|face| face[..=group.dimension].sort_unstable());
             let children = |&cell: &u32| cell << self.dimension..(cell + 1) << self.dimension;
             let cells = group.cells.iter().flat_map(children).collect();
-            Group { cells, faces, name: group.name.clone(), ..*group }
+            Group { cells, faces, far: Vec::new(), name: group.name.clone(), ..*group }
         });
         let groups = groups.collect();
         let twins = self.twins.iter().map(|map| edges.extend(map)).collect();

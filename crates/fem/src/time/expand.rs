@@ -135,6 +135,13 @@ impl Expansion {
             let divide =
                 |a: Product| Product { time: &a.time / &by.time, space: &a.space / &by.space };
             merged(self.of(a)?.into_iter().map(divide))
+        } else if b.is_zero() && *formula == a.max(b) {
+            let Product { time, space } = self.single(a)?;
+            let part = |time: &Formula, space: &Formula| Product {
+                time: time.max(b),
+                space: space.max(b),
+            };
+            merged([part(&time, &space), part(&-&time, &-&space)])
         } else if *formula == apply("u && ux", &[a, b]) {
             self.choice(a, &apply("u != 0", &[b]), &Formula::constant(0.0))
         } else if *formula == apply("u^ux", &[a, b]) {

@@ -17,13 +17,13 @@ const LARGEST_FACTOR: f64 = 1e100;
 /// Products may be this much larger than their sum before too many digits cancel.
 const MOST_CANCELLATION: f64 = 200.0;
 
-/// Calls `visit` with the times of every `stride`-th step, a batch at a time, until it objects.
+/// Calls `visit` with the times of every `stride`-th step and its stage, a batch at a time, until it objects.
 pub(crate) fn scan<E>(
     grid: TimeGrid,
     stride: usize,
     mut visit: impl FnMut(&Batch, &[f64]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let mut steps = (0..=grid.steps).step_by(stride).map(|step| grid.time(step)).peekable();
+    let mut steps = (0..=grid.steps).step_by(stride).flat_map(|i| grid.times_to(i)).peekable();
     let mut times = Vec::new();
     while steps.peek().is_some() {
         times.clear();
@@ -83,9 +83,9 @@ impl Separator {
     /// `sites` are spread over where the formula applies.
     pub fn split(&mut self, formula: &Formula, sites: &[Point]) -> Result<Parts, Error> {
         let (mut products, mut unsteady, mut nonlinear) = (Vec::new(), Vec::new(), Vec::new());
-        let varies = [Variable::T, Variable::U].iter().any(|&name| formula.depends_on(name));
+        let varies = formula.depends_on(Variable::T) || formula.depends_on_solution();
         for term in if varies { formula.terms() } else { vec![formula.clone()] } {
-            if term.depends_on(Variable::U) {
+            if term.depends_on_solution() {
                 nonlinear.push(term);
                 continue;
             }

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::Workspace;
 use super::integrand::Integrand;
 use super::kernel::{Moment, Task};
+use super::{Workspace, states};
 use crate::domain::Block;
 use crate::lanes::widened;
 use crate::lattice::{Index, Lattice};
@@ -49,15 +49,13 @@ impl Workspace {
             let (value, [columns, count]) =
                 (integrand.value_on_grid(tile.bounds(), moment.t), tile.counts);
             self.line.resize((columns - 1) * tile.stride + 2, 0.0);
-            for (values, sums) in
-                self.values.iter_mut().zip(&mut self.sums).take(1 << lattice.dimension)
-            {
-                values.resize(columns * count, 0.0);
-                sums.clear();
-                sums.resize(columns * count, 0.0);
+            for corner in 0..1 << lattice.dimension {
+                self.sums[corner].clear();
+                self.sums[corner].resize(columns * count, 0.0);
+                self.values.iter_mut().for_each(|lists| lists[corner].resize(columns * count, 0.0));
             }
-            if integrand.uses_state() {
-                widened!(self.read(&tile, dof_of_node, moment.state));
+            for state in states(integrand, moment.state) {
+                widened!(self.read(&tile, dof_of_node, state));
             }
             for which in 0..lattice.simplices_per_brick() {
                 let shapes = &[tile.shape(which)];
@@ -74,12 +72,12 @@ impl Workspace {
     }
 
     #[inline(always)]
-    fn read(&mut self, tile: &Tile, dof_of_node: &[u32], state: State) {
+    fn read(&mut self, tile: &Tile, dof_of_node: &[u32], (place, state): (usize, State)) {
         for (bricks, corner, line) in lines(tile, dof_of_node) {
             line.read(state, &mut self.line);
             for x in 0..2 {
                 let (values, line) =
-                    (&mut self.values[corner + x][bricks.clone()], &self.line[x..]);
+                    (&mut self.values[place][corner + x][bricks.clone()], &self.line[x..]);
                 match tile.stride {
                     1 => values.copy_from_slice(&line[..bricks.len()]),
                     _ => values.iter_mut().zip(line.chunks(2)).for_each(|(to, at)| *to = at[0]),

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::Workspace;
 use super::integrand::Integrand;
 use super::kernel::{Moment, Task};
+use super::{Workspace, states};
 use crate::domain::Simplices;
 
 impl Workspace {
@@ -23,10 +23,9 @@ impl Workspace {
             let block = &simplices.block(number, integrand.is_located(), buffers);
             for corner in 0..block.rule.points {
                 sums[corner].clear();
-                values[corner].clear();
-                if integrand.uses_state() {
-                    values[corner]
-                        .extend(block.dofs.iter().map(|dofs| moment.state.get(dofs[corner])));
+                for (place, state) in states(integrand, moment.state) {
+                    values[place][corner].clear();
+                    values[place][corner].extend(block.dofs.iter().map(|at| state.get(at[corner])));
                 }
             }
             let task = Task { integrand, value: &integrand.value, block, moment };

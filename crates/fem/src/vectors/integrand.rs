@@ -2,7 +2,7 @@
 
 use parapod_problem::{Extent, Formula, Interval, Variable};
 
-use crate::form::{Coefficient, Role};
+use crate::form::{Coefficient, Role, others_in};
 use crate::geometry::Point;
 
 /// `coefficient` times a derivative of `u`, or times one, against a derivative of the test function.
@@ -18,6 +18,8 @@ pub(super) struct Flux {
 pub(super) struct Integrand {
     pub value: Formula,
     pub fluxes: Vec<Flux>,
+    /// The named variables that it uses.
+    pub others: Vec<usize>,
     /// What [`Formula::with_separate_exponents`] makes of the value.
     separated: Option<[Formula; 2]>,
 }
@@ -25,7 +27,8 @@ pub(super) struct Integrand {
 impl Integrand {
     fn new(value: Formula, mut fluxes: Vec<Flux>) -> Self {
         fluxes.retain(|flux| !flux.coefficient.is_zero());
-        Self { separated: value.with_separate_exponents(), value, fluxes }
+        let others = others_in(fluxes.iter().map(|flux| &flux.coefficient).chain([&value]));
+        Self { separated: value.with_separate_exponents(), others, value, fluxes }
     }
 
     /// `load - operator u`.
@@ -33,13 +36,16 @@ impl Integrand {
         let (mut value, mut fluxes) = (Formula::constant(0.0), Vec::new());
         for Coefficient { role, formula, .. } in coefficients {
             let times = |variable| formula * &Formula::variable(variable);
-            let mut flux = |axes| fluxes.push(Flux { coefficient: formula.clone(), axes });
+            let mut flux = |coefficient, axes| fluxes.push(Flux { coefficient, axes });
             match *role {
                 Role::Source => value = &value + formula,
-                Role::Reaction => value = &value - &times(Variable::U),
+                Role::Reaction | Role::Lumped => value = &value - &times(Variable::U),
                 Role::Velocity(axis) => value = &value - &times(Variable::GRADIENT[axis]),
-                Role::Diffusion => flux((0..3).map(|axis| (axis, Some(axis))).collect()),
-                Role::Tensor(i, j) => flux(vec![(i, Some(j))]),
+                Role::Transport(axis) => flux(-&times(Variable::U), vec![(axis, None)]),
+                Role::Diffusion => {
+                    flux(formula.clone(), (0..3).map(|axis| (axis, Some(axis))).collect())
+                }
+                Role::Tensor(i, j) => flux(formula.clone(), vec![(i, Some(j))]),
             }
         }
         Self::new(value, fluxes)
@@ -64,13 +70,16 @@ impl Integrand {
         Self::new(self.value.derivative(Variable::U), fluxes)
     }
 
+    fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.fluxes.iter().map(|flux| &flux.coefficient).chain([&self.value])
+    }
+
     pub fn uses(&self, variable: Variable) -> bool {
-        let coefficients = self.fluxes.iter().map(|flux| &flux.coefficient);
-        coefficients.chain([&self.value]).any(|formula| formula.depends_on(variable))
+        self.formulas().any(|formula| formula.depends_on(variable))
     }
 
     pub fn is_located(&self) -> bool {
-        Variable::SPACE.iter().any(|&axis| self.uses(axis))
+        self.formulas().any(Formula::depends_on_space)
     }
 
     pub fn uses_gradient(&self) -> bool {
@@ -86,6 +95,7 @@ impl Integrand {
     pub fn vanishes(&self, bounds: [Point; 2], t: f64) -> bool {
         self.fluxes.is_empty()
             && !self.uses_state()
+            && self.others.is_empty()
             && self.value.bounds(&extent(bounds, t)).is_some_and(Interval::is_zero)
     }
 

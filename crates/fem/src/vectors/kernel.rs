@@ -7,6 +7,7 @@ use crate::domain::Block;
 use crate::geometry::Shape;
 use crate::lanes::{Lanes, in_lanes};
 use crate::numbering::State;
+use crate::sampler::Local;
 
 /// When and for what solution to integrate, and the factor of the result.
 #[derive(Clone, Copy)]
@@ -39,14 +40,19 @@ impl Shapes for &[Shape] {
 
 /// Evaluates formulas at one quadrature point of each simplex.
 #[derive(Default)]
-struct Evaluator {
+pub(super) struct Evaluator {
     scratch: Scratch,
     spare: Vec<f64>,
 }
 
 impl Evaluator {
     /// One value for each simplex.
-    fn list<'a>(&'a mut self, formula: &Formula, batch: &Batch<'a>, block: &Block) -> &'a [f64] {
+    pub fn list<'a>(
+        &'a mut self,
+        formula: &Formula,
+        batch: &Batch<'a>,
+        block: &Block,
+    ) -> &'a [f64] {
         let values = formula.eval_batch(batch, &mut self.scratch);
         match values {
             Values::Full(all) | Values::Row(all) if all.len() == block.len() => all,
@@ -62,14 +68,17 @@ impl Evaluator {
 /// The memory that the quadrature works in. Every list has an entry for each simplex.
 #[derive(Default)]
 pub(super) struct Lists {
-    /// The solution by quadrature point, and its gradient by axis; empty unless they are used.
-    u: [Vec<f64>; 4],
-    gradient: [Vec<f64>; 3],
+    own: Local,
+    /// Those that the integrand names.
+    others: Vec<Local>,
     evaluators: [Evaluator; 4],
     /// A coefficient summed over the quadrature points, and likewise the flux by axis.
     coefficient: Vec<f64>,
     flux: [Vec<f64>; 3],
 }
+
+/// A list for each corner of the simplices or bricks.
+pub(super) type AtCorners = [Vec<f64>; 8];
 
 /// What to integrate over a block.
 #[derive(Clone, Copy)]
@@ -104,59 +113,22 @@ fn total<const W: usize, const C: usize>(lists: &[&[f64]; C], at: usize) -> Lane
     total
 }
 
-impl Lists {
-    /// Adds the integrals to `sums`, given the solution in `values`. Of each, the simplices' corners
-    /// have the lists with the numbers in `corners`.
-    pub fn integrate(
+impl Local {
+    #[inline(always)]
+    fn set<const C: usize>(
         &mut self,
-        task: Task,
-        corners: [usize; 4],
-        (values, sums): (&[Vec<f64>; 8], &mut [Vec<f64>; 8]),
-    ) {
-        match task.block.rule.points {
-            1 => self.with_corners::<1>(task, corners, values, sums),
-            2 => self.with_corners::<2>(task, corners, values, sums),
-            3 => self.with_corners::<3>(task, corners, values, sums),
-            _ => self.with_corners::<4>(task, corners, values, sums),
-        }
-    }
-
-    fn with_corners<const C: usize>(
-        &mut self,
-        task: Task,
-        corners: [usize; 4],
-        values: &[Vec<f64>; 8],
-        sums: &mut [Vec<f64>; 8],
-    ) {
-        let corners: [usize; C] = std::array::from_fn(|corner| corners[corner]);
-        let sums = sums.get_disjoint_mut(corners).expect("a simplex has distinct corners");
-        let (values, sums) = (corners.map(|at| &values[at][..]), cut(sums, task.block.len()));
-        match task.block.shapes {
-            [shared] => self.with_shapes(task, *shared, values, sums),
-            own => self.with_shapes(task, own, values, sums),
-        }
-    }
-
-    fn with_shapes<const C: usize>(
-        &mut self,
-        task: Task,
+        block: &Block,
         shapes: impl Shapes,
         values: [&[f64]; C],
-        mut sums: [&mut [f64]; C],
+        [uses_value, uses_gradient]: [bool; 2],
     ) {
-        match task.integrand.uses(Variable::U) {
-            true => self.interpolate(task.block, values),
+        match uses_value {
+            true => self.interpolate(block, values),
             false => self.u.iter_mut().for_each(Vec::clear),
         }
-        match task.integrand.uses_gradient() {
-            true => self.differentiate(task.block, shapes, values),
+        match uses_gradient {
+            true => self.differentiate(block, shapes, values),
             false => self.gradient.iter_mut().for_each(Vec::clear),
-        }
-        if !task.value.is_zero() {
-            self.add_value(task, shapes, &mut sums);
-        }
-        if !task.integrand.fluxes.is_empty() {
-            self.add_fluxes(task, shapes, &mut sums);
         }
     }
 
@@ -194,6 +166,68 @@ impl Lists {
             }
         });
     }
+}
+
+impl Lists {
+    /// Adds the integrals to `sums`, given the solution and then the other variables in `values`. Of
+    /// each, the simplices' corners have the lists with the numbers in `corners`.
+    pub fn integrate(
+        &mut self,
+        task: Task,
+        corners: [usize; 4],
+        (values, sums): (&[AtCorners], &mut AtCorners),
+    ) {
+        match task.block.rule.points {
+            1 => self.with_corners::<1>(task, corners, values, sums),
+            2 => self.with_corners::<2>(task, corners, values, sums),
+            3 => self.with_corners::<3>(task, corners, values, sums),
+            _ => self.with_corners::<4>(task, corners, values, sums),
+        }
+    }
+
+    fn with_corners<const C: usize>(
+        &mut self,
+        task: Task,
+        corners: [usize; 4],
+        values: &[AtCorners],
+        sums: &mut AtCorners,
+    ) {
+        let corners: [usize; C] = std::array::from_fn(|corner| corners[corner]);
+        let sums = sums.get_disjoint_mut(corners).expect("a simplex has distinct corners");
+        let (values, sums) = ((values, corners), cut(sums, task.block.len()));
+        match task.block.shapes {
+            [shared] => self.with_shapes(task, *shared, values, sums),
+            own => self.with_shapes(task, own, values, sums),
+        }
+    }
+
+    fn with_shapes<const C: usize>(
+        &mut self,
+        task: Task,
+        shapes: impl Shapes,
+        (values, corners): (&[AtCorners], [usize; C]),
+        mut sums: [&mut [f64]; C],
+    ) {
+        let Task { integrand, block, .. } = task;
+        let of = |variable: usize| corners.map(|at| &values[variable][at][..]);
+        self.own.set(
+            block,
+            shapes,
+            of(0),
+            [integrand.uses(Variable::U), integrand.uses_gradient()],
+        );
+        self.others.resize_with(self.others.len().max(integrand.others.len()), Local::default);
+        for (at, (local, &index)) in self.others.iter_mut().zip(&integrand.others).enumerate() {
+            let [u, x, y, z] = Variable::of(index).map(|variable| integrand.uses(variable));
+            local.set(block, shapes, of(1 + at), [u, x || y || z]);
+        }
+        if !task.value.is_zero() {
+            self.add_value(task, shapes, &mut sums);
+        }
+        if !task.integrand.fluxes.is_empty() {
+            self.add_fluxes(task, shapes, &mut sums);
+        }
+    }
 
     fn add_value<const C: usize>(
         &mut self,
@@ -202,8 +236,8 @@ impl Lists {
         sums: &mut [&mut [f64]; C],
     ) {
         let (len, rule) = (task.block.len(), task.block.rule);
-        let fields = (&self.u, &self.gradient);
-        let values = sample::<C>(task.value, task, fields, &mut self.evaluators);
+        let others = others_at::<C>(&self.others, task);
+        let values = sample::<C>(task.value, task, (&self.own, &others), &mut self.evaluators);
         let (values, sums) =
             (values.map(|list| &list[..len]), sums.each_mut().map(|s| &mut s[..len]));
         let factor = task.moment.factor * rule.weight;
@@ -226,13 +260,14 @@ impl Lists {
         let ([summed], mut flux) =
             (cut([&mut self.coefficient], len), cut::<3>(&mut self.flux, len));
         flux[..C - 1].iter_mut().for_each(|list| list.fill(0.0));
+        let others = others_at::<C>(&self.others, task);
         for term in &task.integrand.fluxes {
-            let fields = (&self.u, &self.gradient);
+            let fields = (&self.own, &others);
             let values = sample::<C>(&term.coefficient, task, fields, &mut self.evaluators);
             in_lanes!(len, |at, W| { total::<W, C>(&values, at).store(summed, at) });
             for &(test, trial) in term.axes.iter().filter(|axes| axes.0 + 1 < C) {
                 let (flux, slopes) =
-                    (&mut *flux[test], trial.map(|axis| &self.gradient[axis][..len]));
+                    (&mut *flux[test], trial.map(|axis| &self.own.gradient[axis][..len]));
                 in_lanes!(len, |at, W| {
                     let coefficient = Lanes::<W>::load(summed, at);
                     match slopes {
@@ -259,25 +294,21 @@ impl Lists {
     }
 }
 
-/// A formula at each quadrature point, given the solution there and its gradient.
+#[inline(always)]
+fn others_at<'a, const C: usize>(others: &'a [Local], task: Task) -> [Vec<Values<'a>>; C] {
+    std::array::from_fn(|q| Local::as_others(others, &task.integrand.others, q))
+}
+
+/// A formula at each quadrature point, given the variables there.
 fn sample<'a, const C: usize>(
     formula: &Formula,
     task: Task<'a>,
-    (u, gradient): (&'a [Vec<f64>; 4], &'a [Vec<f64>; 3]),
+    (own, others): (&'a Local, &'a [Vec<Values<'a>>; C]),
     evaluators: &'a mut [Evaluator; 4],
 ) -> [&'a [f64]; C] {
     let mut evaluators = evaluators.iter_mut();
     std::array::from_fn(|q| {
-        let mut batch = task.block.batch(q, task.moment.t);
-        if !u[q].is_empty() {
-            batch = batch.with(Variable::U, Values::Full(&u[q]));
-        }
-        if let [x, y, z] = gradient
-            && !x.is_empty()
-        {
-            let [x, y, z] = [Values::Full(x), Values::Full(y), Values::Full(z)];
-            batch = batch.with(Variable::Ux, x).with(Variable::Uy, y).with(Variable::Uz, z);
-        }
+        let batch = own.in_batch(task.block.batch(q, task.moment.t), q).with_others(&others[q]);
         evaluators.next().expect("a rule has four points at most").list(formula, &batch, task.block)
     })
 }

@@ -7,6 +7,7 @@ mod bricks;
 mod cells;
 mod integrand;
 mod kernel;
+mod nodes;
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -14,10 +15,11 @@ use std::ops::Range;
 use parapod_problem::Variable;
 
 use self::integrand::Integrand;
-use self::kernel::Lists;
 pub(crate) use self::kernel::Moment;
+use self::kernel::{AtCorners, Evaluator, Lists};
 use crate::domain::{Buffers, Domain};
 use crate::form::Form;
+use crate::numbering::State;
 use crate::space::{Space, threads_for};
 
 /// The memory of one thread.
@@ -25,10 +27,20 @@ use crate::space::{Space, threads_for};
 struct Workspace {
     buffers: Buffers,
     lists: Lists,
-    /// For each corner of the simplices or bricks: the solution, and what is added there.
-    values: [Vec<f64>; 8],
-    sums: [Vec<f64>; 8],
+    /// The solution and then the other variables of an integrand, and what is added to the rows.
+    values: Vec<AtCorners>,
+    sums: AtCorners,
     line: Vec<f64>,
+    evaluator: Evaluator,
+}
+
+/// The states for [`Workspace::values`], each with its place there.
+fn states<'a>(
+    integrand: &'a Integrand,
+    own: State<'a>,
+) -> impl Iterator<Item = (usize, State<'a>)> {
+    let others = integrand.others.iter().map(move |&index| own.other(index));
+    [own].into_iter().chain(others).enumerate().skip(usize::from(!integrand.uses_state()))
 }
 
 /// An integrand for each of some domains.
@@ -83,10 +95,15 @@ impl VectorForm {
         WORKSPACE.with_borrow_mut(|workspace| {
             for (domain, integrand) in &self.0 {
                 let target = (&rows, &mut *out);
+                let count = workspace.values.len().max(1 + integrand.others.len());
+                workspace.values.resize_with(count, AtCorners::default);
                 match &space.domains[*domain] {
                     Domain::Lattice(lattice, numbering) => {
                         let mesh = (lattice, &numbering.dof_of_node[..]);
                         workspace.add_bricks(integrand, mesh, moment, target);
+                    }
+                    Domain::Listed(nodes) if nodes.corners == 1 => {
+                        workspace.add_nodes(integrand, nodes, moment, target);
                     }
                     Domain::Listed(cells) => workspace.add_cells(integrand, cells, moment, target),
                 }

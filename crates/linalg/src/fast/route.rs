@@ -28,7 +28,10 @@ impl FastRoute {
     /// `None` if the route does not apply or would be slow for steps `M + implicit K`.
     pub fn new(system: &System, clock: Clock, implicit: f64) -> Option<Self> {
         let unknowns = system.unknowns();
-        if system.operator.remainder.is_some() || !(64..1 << 29).contains(&unknowns) {
+        if system.operator.remainder.is_some()
+            || system.content.is_some()
+            || !(64..1 << 29).contains(&unknowns)
+        {
             return None;
         }
         let matrices: Vec<Sparse<'_>> = std::iter::once(system.mass.values())
@@ -44,7 +47,7 @@ impl FastRoute {
         };
         let (spectrum, diagonal) = Spectrum::estimate(system, clock, implicit)?;
         // A tridiagonal matrix factorises without fill, so only a quick iteration can beat it.
-        let banded = system.mass.nnz() <= 3 * unknowns;
+        let banded = system.own_entries() <= 3 * unknowns;
         let slowest = if banded { 0.7 } else { shape.slowest_contraction() };
         if spectrum.typical().contraction() > slowest {
             return None;

@@ -2,9 +2,10 @@
 
 use parapod_system::System;
 
+use super::units::Units;
 use crate::history::History;
 use crate::scheme::{Forcing, Formula};
-use crate::sparse::Sparse;
+use crate::sparse::{Sparse, position};
 use crate::step::Counts;
 use crate::vector;
 
@@ -59,6 +60,11 @@ pub struct Equation<'a> {
     /// What the last call of [`Self::linearise`] left.
     pub matrix: Vec<f64>,
     pub residual: Vec<f64>,
+    /// Those of several variables. [`Self::linearise`] takes and leaves everything in them.
+    pub units: Option<Units<'a>>,
+    /// Scratch: a state in the system's units, and the solution and its slopes where there is a content.
+    state: Vec<f64>,
+    solution: [Vec<f64>; 2],
 }
 
 impl<'a> Equation<'a> {
@@ -74,6 +80,9 @@ impl<'a> Equation<'a> {
             right: vector(),
             matrix: vec![0.0; entries],
             residual: vector(),
+            units: system.several().map(Units::new),
+            state: system.several().map(|_| vector()).unwrap_or_default(),
+            solution: system.content.as_ref().map(|_| [vector(), vector()]).unwrap_or_default(),
         }
     }
 
@@ -101,6 +110,16 @@ impl<'a> Equation<'a> {
         for (weight, values) in forcing.terms() {
             vector::add_scaled(&mut self.right, weight, values);
         }
+        if let Some(content) = &system.content {
+            let ([u, slopes], mass) = (&mut self.solution, Sparse::from(&system.mass));
+            for (age, weight) in formula.past.into_iter().enumerate().filter(|past| past.1 != 0.0) {
+                let old = history.state(age);
+                content.solution(old, u, slopes);
+                Sparse::for_rows(&mut self.right, |row, out| {
+                    *out += weight * mass.entry(row, row) * (old[row] - u[row])
+                });
+            }
+        }
         history.combine(&formula.past, 0, &mut self.past);
         self.operator.set(system, formula.new);
     }
@@ -111,6 +130,24 @@ impl<'a> Equation<'a> {
 
     /// Sets the residual of `x`, and if asked the matrix to solve with; returns the residual's norm.
     pub fn linearise(&mut self, x: &[f64], with_matrix: bool, counts: &mut Counts) -> f64 {
+        let Some(units) = self.units.take() else {
+            self.evaluate(x, with_matrix, counts);
+            return vector::norm(&self.residual);
+        };
+        let (mut state, mass) = (std::mem::take(&mut self.state), &self.system.mass);
+        state.copy_from_slice(x);
+        units.multiply(&mut state);
+        self.evaluate(&state, with_matrix, counts);
+        units.divide(&mut self.residual);
+        if with_matrix {
+            let entries = self.matrix.iter_mut().zip(mass.pattern().entries());
+            entries.for_each(|(entry, (row, column))| *entry *= units.of(column) / units.of(row));
+        }
+        (self.state, self.units) = (state, Some(units));
+        vector::norm(&self.residual)
+    }
+
+    fn evaluate(&mut self, x: &[f64], with_matrix: bool, counts: &mut Counts) {
         let (system, implicit) = (self.system, self.implicit);
         self.residual.fill(0.0);
         if with_matrix {
@@ -130,7 +167,23 @@ impl<'a> Equation<'a> {
             entries.for_each(|(entry, mass)| *entry = mass + implicit * *entry);
         }
         self.add_linear_terms(x);
-        vector::norm(&self.residual)
+        if let Some(content) = &system.content {
+            let ([u, slopes], mass) = (&mut self.solution, Sparse::from(&system.mass));
+            content.solution(x, u, slopes);
+            for (row, at) in
+                (0..x.len()).filter_map(|row| Some((row, position(mass.pattern, row, row)?)))
+            {
+                self.residual[row] -= mass.values[at] * (x[row] - u[row]);
+                self.matrix[at] += f64::from(with_matrix) * mass.values[at] * (1.0 - slopes[row]);
+            }
+        }
+    }
+
+    /// Takes the units that a solution in the system's own needs, and says whether those are new.
+    pub fn follow(&mut self, x: &[f64]) -> bool {
+        self.units
+            .as_mut()
+            .is_some_and(|units| units.follow(x, Sparse::on(&self.system.mass, &self.matrix)))
     }
 
     /// Turns the nonlinear term into the whole residual. Inertia and flux share one pass over a row.

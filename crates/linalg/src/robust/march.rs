@@ -54,7 +54,7 @@ impl<'a> RobustMarch<'a> {
         let (weights, order) = self.history.weights();
         self.history.combine(&weights[..order], 0, &mut self.guess);
         let mut result = self.newton.solve(&mut self.guess, accuracy, counts);
-        if result.is_err() && order > 1 {
+        if result.is_err() && (self.newton.reset_units() || order > 1) {
             // Extrapolation can overshoot, or leave the domain of a nonlinear term.
             self.guess.copy_from_slice(self.history.state(0));
             result = self.newton.solve(&mut self.guess, accuracy, counts);

@@ -11,7 +11,12 @@ mod policy;
 mod projection;
 mod shifted;
 mod solver;
+mod steady;
+mod units;
 
 pub(crate) use self::march::RobustMarch;
 pub use self::shifted::Shifted;
 pub(crate) use self::solver::RobustRoute;
+pub(crate) use self::steady::steady_state;
+pub use self::units::SEVERAL_ROUND_OFF;
+pub(crate) use self::units::imbalance;

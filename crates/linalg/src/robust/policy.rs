@@ -1,6 +1,8 @@
 //! Which way a matrix is solved, and when that way is set up anew. Every rule goes by counts and by
 //! the matrix, and never by a clock.
 
+use parapod_system::System;
+
 use crate::parallel;
 use crate::sparse::Sparse;
 
@@ -38,6 +40,7 @@ pub enum Life {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traits {
     pub unknowns: usize,
+    /// Those that couple a variable to itself.
     pub entries: usize,
     /// The largest ratio of a row's magnitude to its mass.
     pub stiffness: f64,
@@ -47,9 +50,10 @@ pub struct Traits {
 }
 
 impl Traits {
-    pub fn of(matrix: Sparse<'_>, mass: Sparse<'_>, life: Life) -> Self {
+    pub fn of(matrix: Sparse<'_>, system: &System, life: Life) -> Self {
+        let mass = Sparse::from(&system.mass);
         let (stiffness, skew) = parallel::join(|| matrix.stiffness(mass), || matrix.skew_share());
-        Self { unknowns: matrix.rows(), entries: matrix.values.len(), stiffness, skew, life }
+        Self { unknowns: matrix.rows(), entries: system.own_entries(), stiffness, skew, life }
     }
 
     pub fn is_constant(&self) -> bool {
@@ -178,6 +182,34 @@ impl JacobianPolicy {
     pub fn failed(&mut self) {
         self.pause = self.last_pause;
         self.last_pause = (2 * self.last_pause).clamp(1, Self::LONGEST_PAUSE);
+    }
+}
+
+/// When Newton's method shortens an update.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Damping {
+    /// Whenever the residual does not fall.
+    Always,
+    /// Only where the residual is not finite. A front of a change of phase moves about a cell in each
+    /// iteration, and the residual rises and falls as it does.
+    Rarely,
+}
+
+impl Damping {
+    const ITERATIONS: usize = 40;
+
+    pub fn accepts(self, residual: f64, before: f64) -> bool {
+        residual < before || self == Self::Rarely && residual.is_finite()
+    }
+
+    /// The most iterations.
+    pub fn patience(self, system: &System) -> usize {
+        let unknowns = system.unknowns();
+        match self {
+            Self::Always => Self::ITERATIONS,
+            Self::Rarely if system.own_entries() <= 3 * unknowns => Self::ITERATIONS + 3 * unknowns,
+            Self::Rarely => Self::ITERATIONS + 12 * unknowns.isqrt(),
+        }
     }
 }
 

@@ -41,8 +41,7 @@ impl RobustRoute {
         values.iter_mut().zip(system.mass.values()).for_each(|(k, m)| *k = m + weight * *k);
         let is_constant = system.nonlinear.is_none() && system.operator.is_steady();
         let life = if is_constant { Life::Constant(weight) } else { Life::Brief };
-        let traits =
-            Traits::of(Sparse::on(&system.mass, &values), Sparse::from(&system.mass), life);
+        let traits = Traits::of(Sparse::on(&system.mass, &values), system, life);
         let iterations = match traits.ways()[0] {
             _ if traits.unknowns <= 3000 => [1.0; 2],
             Way::Multigrid if is_constant && traits.is_symmetric() => [5.0, 25.0],
@@ -82,6 +81,8 @@ pub struct Solver<'a> {
     renewal: Renewal,
     /// Whether one solve resembles those before it.
     learns: bool,
+    /// Whether its matrices are in other units than the system's.
+    pub is_rescaled: bool,
     projection: Option<Box<Projection>>,
     gmres: Gmres,
     scratch: Vec<MaybeUninit<u8>>,
@@ -99,6 +100,7 @@ impl<'a> Solver<'a> {
             failed: [false; 3],
             renewal: Renewal::default(),
             learns,
+            is_rescaled: false,
             projection: None,
             gmres: Gmres::default(),
             scratch: Vec::new(),
@@ -109,9 +111,14 @@ impl<'a> Solver<'a> {
         (self.fresh, self.life, self.projection) = (false, life, None);
     }
 
+    /// Drops what was set up, since the unknowns have new units.
+    pub fn rescaled(&mut self) {
+        (self.preconditioner, self.is_rescaled) = (None, true);
+    }
+
     /// `make()`, which is made only once for the usual step of all marches.
     fn shared<T: Clone>(&self, cell: &OnceLock<T>, make: impl FnOnce() -> T) -> T {
-        if self.life == Life::Constant(self.route.implicit) {
+        if self.life == Life::Constant(self.route.implicit) && !self.is_rescaled {
             cell.get_or_init(make).clone()
         } else {
             make()
@@ -120,8 +127,8 @@ impl<'a> Solver<'a> {
 
     /// Sets up the first way that has not failed.
     fn set_up(&mut self, matrix: Sparse<'_>, counts: &mut Counts) -> Result<(), StepError> {
-        let (route, mass) = (self.route, Sparse::from(&self.system.mass));
-        self.traits = self.shared(&route.traits, || Traits::of(matrix, mass, self.life));
+        let route = self.route;
+        self.traits = self.shared(&route.traits, || Traits::of(matrix, self.system, self.life));
         (self.fresh, self.renewal) = (true, Renewal::default());
         let (mut error, mut old) = (StepError::Singular, self.preconditioner.take());
         for &way in self.traits.ways().iter().filter(|&&way| !self.failed[way as usize]) {

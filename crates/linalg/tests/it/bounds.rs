@@ -33,14 +33,8 @@ fn ring(cells: &[(f64, f64)]) -> (System, Vec<f64>) {
     }
     let offsets = (0..=count).map(|row| 3 * row).collect();
     let system = System {
-        mass: Csr::try_from_csr_data(count, count, offsets, columns, mass).unwrap(),
-        operator: Family::default(),
-        load: Family::default(),
-        lift: Family::default(),
-        nonlinear: None,
-        initial: vec![0.0; count],
         grid: Some(Grid { shape: [count, 1, 1], periodic: [true, false, false] }),
-        observer: None,
+        ..System::with_mass(Csr::try_from_csr_data(count, count, offsets, columns, mass).unwrap())
     };
     (system, operator)
 }

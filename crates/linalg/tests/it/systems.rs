@@ -60,14 +60,12 @@ pub fn lattice(grid: Grid, variation: Variation, diffusion: f64) -> System {
         remainder: None,
     };
     System {
-        mass: Csr::try_from_csr_data(count, count, offsets, columns, mass).unwrap(),
         operator: oscillating(steady, varying),
         load: oscillating(wave(0.3), wave(0.11)),
         lift: oscillating(wave(0.5), wave(0.07)),
-        nonlinear: None,
         initial: wave(0.05),
         grid: Some(grid),
-        observer: None,
+        ..System::with_mass(Csr::try_from_csr_data(count, count, offsets, columns, mass).unwrap())
     }
 }
 

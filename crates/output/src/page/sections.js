@@ -19,6 +19,8 @@ function showSeries({ series, quantities, end, tolerance }) {
   const cells = series.map(() => html(grid, "div"));
   series.forEach(({ quantity: { name, last, late_mean }, points }, i) => {
     html(cells[i], "h3", {}, name);
+    // A steady state has no time.
+    if (end === 0) return html(cells[i], "p", {}, last === null ? "It is not finite." : number(last, 6));
     const mean = late_mean === null ? "" : `; mean from t = ${number(end / 2)}: ${number(late_mean, 6)}`;
     html(cells[i], "p", { class: "note" }, last === null ? "It does not stay finite." : `Last ${number(last, 6)}${mean}`);
     // A conserved quantity is drawn flat, not as its error magnified.

@@ -11,7 +11,7 @@ function decode({ low, high, bytes, levels }) {
   });
 }
 
-function drawImage(host, width, view, values, range) {
+function drawImage(host, width, view, values, range, name) {
   const [columns, rows] = view.counts;
   const sides = view.ranges.map(([low, high]) => high - low);
   const aspect = Math.min(Math.max(sides[0] / sides[1], 0.5), 6);
@@ -44,38 +44,42 @@ function drawImage(host, width, view, values, range) {
   const gradient = svg(root, "linearGradient", { id: "colours", x1: 0, x2: 0, y1: 1, y2: 0 });
   for (let i = 0; i <= 4; i++) svg(gradient, "stop", { offset: i / 4, "stop-color": `rgb(${colour(i / 4)})` });
   svg(root, "rect", { x: bar, y: box.top, width: 12, height: barHeight, fill: "url(#colours)" });
-  svg(root, "text", { x: bar + 2, y: 12 }, "u");
+  svg(root, "text", { x: bar + 2, y: 12 }, name);
   for (const [value, label] of scale.ticks) {
     svg(root, "text", { x: bar + 17, y: box.top + (1 - scale.place(value)) * barHeight + 4 }, label);
   }
 }
 
-function showSolution({ views, times, frames }) {
+function showSolution({ views, variables, times, frames }) {
   if (times.length === 0) return;
   byId("solution").hidden = false;
-  const [host, slider, slice, fixed, play] = ["picture", "time", "slice", "fixed", "play"].map(byId);
+  const [host, slider, variable, slice, fixed, play] = ["picture", "time", "variable", "slice", "fixed", "play"].map(byId);
   slider.max = times.length - 1;
   slider.value = slider.max;
   views.forEach((view, value) => {
     html(slice, "option", { value }, view.slice ? `${view.slice[0]} = ${number(view.slice[1])}` : "");
   });
   byId("slices").hidden = views.length === 1;
+  const names = variables.length > 0 ? variables : ["u"];
+  names.forEach((name, value) => html(variable, "option", { value }, name));
+  byId("variables").hidden = names.length === 1;
 
   const draw = () => {
-    const [view, shown] = [views[slice.value], frames[slider.value][slice.value]];
-    const scaled = fixed.checked ? frames.map((frame) => frame[slice.value]) : [shown];
+    const [name, place] = [names[variable.value], Number(variable.value) * views.length + Number(slice.value)];
+    const [view, shown] = [views[slice.value], frames[slider.value][place]];
+    const scaled = fixed.checked ? frames.map((frame) => frame[place]) : [shown];
     const range = extent(scaled.flatMap(({ low, high }) => [low, high]));
     const values = decode(shown);
     byId("now").textContent = `t = ${number(times[slider.value], 6)}`;
     slider.setAttribute("aria-valuetext", byId("now").textContent);
-    if (view.kind === "image") return drawImage(host, host.clientWidth, view, values, range);
+    if (view.kind === "image") return drawImage(host, host.clientWidth, view, values, range, name);
     const indexed = view.axis === "unknown";
     lineChart(host, host.clientWidth, {
       name: "The solution",
       curves: [{ points: view.positions.map((x, i) => [x, values[i]]), colour: "var(--fine)" }],
       xTitle: indexed ? "index of the unknown" : view.axis,
       wholeX: indexed,
-      yTitle: indexed ? "x" : "u",
+      yTitle: indexed ? "x" : name,
       yRange: range,
       height: 300,
     });
@@ -95,7 +99,7 @@ function showSolution({ views, times, frames }) {
     }, 140);
   });
   slider.addEventListener("pointerdown", pause);
-  for (const control of [slider, slice, fixed]) {
+  for (const control of [slider, variable, slice, fixed]) {
     for (const event of ["input", "change"]) control.addEventListener(event, draw);
   }
   responsive(host, draw);

@@ -35,11 +35,13 @@ pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
     let mut lines = vec![
         format!("{} is valid.", arguments.input.file.display()),
         format!("  unknowns   {}", outline.unknowns),
-        format!(
-            "  time grid  {} of {step} to t = {end}, {}",
-            counted(outline.steps, "step"),
-            outline.scheme
-        ),
+        match outline.scheme.as_str() {
+            "steady" => "  time grid  none: the steady state".to_owned(),
+            scheme => format!(
+                "  time grid  {} of {step} to t = {end}, {scheme}",
+                counted(outline.steps, "step")
+            ),
+        },
         format!("  method     {method}, tolerance {}", scientific(outline.tolerance)),
         format!(
             "  memory     about {}: {} for the system, and {} at {}",

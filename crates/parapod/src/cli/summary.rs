@@ -36,7 +36,7 @@ pub fn findings(report: &Report, evidence: &Evidence) -> Vec<String> {
         false => format!("{}. {}", report.verdict, report.message),
     };
     let mut lines = vec![String::new(), verdict];
-    lines.extend(evidence.sentences(report.steps));
+    lines.extend(evidence.sentences(report.steps).into_iter().filter(|_| report.end != 0.0));
     let mut time = format!("Wall time: {}", duration(report.seconds.wall));
     if let Some(sequential) = report.seconds.sequential {
         time += &format!("; sequential stepping took {}", duration(sequential));
@@ -51,12 +51,18 @@ pub fn findings(report: &Report, evidence: &Evidence) -> Vec<String> {
         let width = report.series.iter().map(|q| q.name.chars().count()).max().unwrap_or(0).min(40);
         let [end, half] = [report.end, report.end / 2.0].map(|time| significant(time, 6));
         let row = |name: &str, last: String, mean: String| {
-            format!("  {name:<width$}  {last:<16}  {mean}")
+            // A steady state has no time.
+            if report.end == 0.0 {
+                format!("  {name:<width$}  {last}")
+            } else {
+                format!("  {name:<width$}  {last:<16}  {mean}")
+            }
         };
-        lines.extend([
-            String::new(),
-            row("", format!("at t = {end}"), format!("mean from t = {half}")),
-        ]);
+        lines.push(String::new());
+        lines.extend(
+            (report.end != 0.0)
+                .then(|| row("", format!("at t = {end}"), format!("mean from t = {half}"))),
+        );
         for quantity in &report.series {
             let [last, mean] = [quantity.last, quantity.late_mean].map(|v| significant(v, 6));
             lines.push(row(&quantity.name, last, mean));

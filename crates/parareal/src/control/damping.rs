@@ -7,7 +7,9 @@
 //!   transform;
 //! - BDF2, with `q = (e - previous e) / 2` and `z = e + q`: the root of
 //!   `|z|^2 + |q|^2 - cross (z, q)`, by the root of a 2 x 2 eigenvalue. A `Distance` leaves out the
-//!   cross term, without which no decay can be proved.
+//!   cross term, without which no decay can be proved;
+//! - TR-BDF2: `|e|`, by the largest value of its rational function right of `s`, and by what `K` changes
+//!   within the step.
 
 use parapod_linalg::Scheme;
 
@@ -45,19 +47,19 @@ impl Damping {
         (1.0 + rates.cross / 2.0).sqrt()
     }
 
-    /// For a step of this length between these weights of the operator. BDF2's `first` step is one
-    /// of implicit Euler.
+    /// For a step of this length with these weights of the operator at its start, its stage and its end.
+    /// BDF2's `first` step is one of implicit Euler.
     pub fn of(
         rates: &Rates,
         scheme: Scheme,
         step: f64,
-        [old, new]: [&[f64]; 2],
+        [old, stage, new]: [&[f64]; 3],
         first: bool,
     ) -> Self {
         let s = step * rates.lowest(new);
         let leak = |weights| step * rates.sum(weights, |part| part.leak);
         let damping = match scheme {
-            Scheme::ImplicitEuler => {
+            Scheme::ImplicitEuler | Scheme::Steady => {
                 let gain = inverse(1.0 + s);
                 Self { gain, residual: gain, slip: 1.0, in_mean: 1.0, drift: leak(new), exit: 1.0 }
             }
@@ -88,6 +90,30 @@ impl Damping {
                 let drift = FRESH * exit * leak(new);
                 Self { gain, residual: FRESH * solve, slip: FRESH, in_mean: FRESH, drift, exit }
             }
+            Scheme::TrBdf2 => {
+                let (d, a, inner) =
+                    (Scheme::STAGE / 2.0, Scheme::STAGE_WEIGHT, step * rates.lowest(stage));
+                let (first, second) = (inverse(1.0 + d * inner), inverse(1.0 + d * s));
+                let [before, after] =
+                    [old, new].map(|weights| d * step * rates.change(weights, stage));
+                let gain = (two_stages(inner) + times(a * first * first, before))
+                    * (1.0 + times(second, after));
+                let slip = 1.0 + a * second;
+                // From the errors before and after the step to that at the stage.
+                let widest = ((1.0 - d * inner) * first).max(1.0)
+                    + times(first, before)
+                    + (1.0 + d * s).max(1.0);
+                let drift =
+                    (1.0 - d) / 2.0 * (leak(old) + times(widest, leak(stage))) + d * leak(new);
+                Self {
+                    gain,
+                    residual: second * first.max(1.0),
+                    slip,
+                    in_mean: 1.0 + a,
+                    drift,
+                    exit: 1.0,
+                }
+            }
         };
         Self { exit: rates.slack * damping.exit, ..damping }
     }
@@ -106,6 +132,19 @@ fn cayley(s: f64, (symmetric, skew): (f64, f64)) -> f64 {
     }
     let image = ((symmetric.max(s) * s).sqrt() + skew).powi(2);
     (1.0 - 2.0 * s / (1.0 + s + image / 4.0)).max(0.0).sqrt()
+}
+
+/// The norm of a TR-BDF2 step `(1 - k A) / (1 + d A)^2`, where `(A x, x) >= s |x|^2`. By von Neumann's
+/// inequality that is at most the largest magnitude of the function on the line `s + i y`.
+fn two_stages(s: f64) -> f64 {
+    let (d, k) = (Scheme::STAGE / 2.0, 1.0 - Scheme::STAGE);
+    let (above, below) = ((1.0 - k * s).powi(2), (1.0 + d * s).max(0.0).powi(2));
+    let y_squared = (below / (d * d) - 2.0 * above / (k * k)).max(0.0);
+    if below > 0.0 {
+        (above + k * k * y_squared).sqrt() / (below + d * d * y_squared)
+    } else {
+        f64::INFINITY
+    }
 }
 
 /// The least `g` with `[e] <= g [previous e]`. The energy identity of BDF2 puts the previous square
@@ -153,6 +192,11 @@ mod tests {
             let z = [s + more.exp(), turn.exp()];
             let ratio = over([2.0 - z[0], -z[1]], [2.0 + z[0], z[1]]);
             prop_assert!(dot(ratio, ratio).sqrt() <= cayley(s, (z[0].abs(), z[1])) + 1e-12);
+
+            let (d, a) = (Scheme::STAGE / 2.0, Scheme::STAGE_WEIGHT);
+            let stage = over([1.0 - d * z[0], -d * z[1]], [1.0 + d * z[0], d * z[1]]);
+            let ratio = over(sum(&[(a, stage), (1.0 - a, [1.0, 0.0])]), [1.0 + d * z[0], d * z[1]]);
+            prop_assert!(dot(ratio, ratio).sqrt() <= two_stages(s) + 1e-12);
 
             let now = now.map(f64::from);
             let older = sum(&[(1.0, now), (smooth.exp(), slope.map(f64::from))]);

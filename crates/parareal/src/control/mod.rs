@@ -15,5 +15,5 @@ pub use defects::{DefectBound, Measured};
 pub use rates::{Axis, Part, Rates};
 pub use residuals::{ResidualBound, Share};
 pub use safeguard::Safeguard;
-pub use scale::{Estimate, Scales, largest, ratio};
+pub use scale::{Estimate, ROUND_OFF, Scales, largest, ratio};
 pub use stability::{Gain, Stability, Surge};

@@ -66,6 +66,12 @@ impl Rates {
             - self.parts.iter().zip(weights).map(moved).sum::<f64>()
     }
 
+    /// An upper bound on the norm of the difference of the operators with two sets of weights.
+    pub fn change(&self, from: &[f64], to: &[f64]) -> f64 {
+        let parts = self.parts.iter().zip(from.iter().zip(to));
+        parts.map(|(part, (from, to))| (to - from).abs() * (part.symmetric + part.skew)).sum()
+    }
+
     /// An upper bound on one of the parts' norms, for the whole operator.
     pub fn sum(&self, weights: &[f64], norm: fn(&Part) -> f64) -> f64 {
         self.parts.iter().zip(weights).map(|(part, weight)| weight.abs() * norm(part)).sum()

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::space::Size;
 
 /// An error below this share of a state's norm is round-off, however little the state varies.
-const ROUND_OFF: f64 = 1e-13;
+pub const ROUND_OFF: f64 = 1e-13;
 
 /// The largest value, or NaN if there is one.
 pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {

@@ -223,6 +223,8 @@ impl Judge {
             // Sooner or later a pass would change little by chance, and be believed.
             _ if is_guess && rises >= MOST_RISES => true,
             [.., last] if above(&last, 1e6) => true,
+            // A variable that is zero leaves no room for an error, even in the others.
+            [.., before, last] if before.change.min(last.change) == f64::INFINITY => true,
             [.., before, last] if above(&before, 0.9) && above(&last, 0.9) => true,
             [.., first, _, _, last] => {
                 last.change <= config.tolerance && last.estimate > 0.7 * first.estimate

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use parapod_linalg::Scheme;
 use parapod_schedule::{Assurance, Next, Plan, Record, Role, Seconds, Stage, Status, Verdict};
 
 use super::ledger::{Ledger, Traversal};
@@ -123,6 +124,9 @@ impl<S: Strategy> Planner<S> {
         match breakdown {
             Some(step) => {
                 Step::Finish(Verdict::Diverged, Ledger::breakdown(config, "The solve", step))
+            }
+            None if config.scheme == Scheme::Steady => {
+                Step::Finish(Verdict::Converged, "Found the steady state.".into())
             }
             None => Step::Finish(Verdict::Converged, "Solved sequentially.".into()),
         }

@@ -27,32 +27,41 @@ const CROSS: f64 = 6.0;
 struct Weights<'a> {
     operator: &'a Family,
     clock: Clock,
+    scheme: Scheme,
 }
 
 impl Weights<'_> {
-    /// Calls `visit(step, [old, new])` for each step of a span.
+    /// Calls `visit(step, [old, stage, new])` for each step of a span.
     fn each<T>(
         &self,
         (from, to): Span,
-        mut visit: impl FnMut(usize, [&[f64]; 2]) -> T,
+        mut visit: impl FnMut(usize, [&[f64]; 3]) -> T,
     ) -> impl Iterator<Item = T> {
         let mut new = vec![0.0; self.operator.parts().count()];
         self.operator.part_weights(self.clock.time(from), &mut new);
-        let mut old = new.clone();
+        let (mut old, mut stage) = (new.clone(), new.clone());
         (from + 1..=to).map(move |step| {
             std::mem::swap(&mut old, &mut new);
             self.operator.part_weights(self.clock.time(step), &mut new);
-            visit(step, [&old, &new])
+            if self.scheme.stages() == 1 {
+                return visit(step, [&old, &new, &new]);
+            }
+            self.operator.part_weights(self.scheme.stage_time(self.clock, step), &mut stage);
+            visit(step, [&old, &stage, &new])
         })
     }
 
     fn ranges(&self) -> Vec<Axis> {
         let axis = |part| Axis { part, low: f64::INFINITY, high: f64::NEG_INFINITY };
         let mut ranges: Vec<Axis> = (0..self.operator.parts().count()).map(axis).collect();
-        let widen = |_, [old, new]: [&[f64]; 2]| {
-            for (range, (old, new)) in ranges.iter_mut().zip(old.iter().zip(new)) {
-                (range.low, range.high) =
-                    (range.low.min(old.min(*new)), range.high.max(old.max(*new)));
+        let widen = |_, all: [&[f64]; 3]| {
+            for (range, weight) in
+                ranges.iter_mut().enumerate().map(|(part, range)| (range, all.map(|it| it[part])))
+            {
+                (range.low, range.high) = (
+                    weight.into_iter().fold(range.low, f64::min),
+                    weight.into_iter().fold(range.high, f64::max),
+                );
             }
         };
         self.each((0, self.clock.steps), widen).count();
@@ -156,10 +165,12 @@ impl Compute<Systems> for Inspect {
             stability.solve_cost = level.integrator.solve_cost(clock.end);
         }
         let (local, mut likely) = (level.integrator.growth(), Surge::default());
-        let (weights, dimension) =
-            (Weights { operator: &system.operator, clock }, systems.model.dimension());
+        let (weights, dimension) = (
+            Weights { operator: &system.operator, clock, scheme: config.scheme },
+            systems.model.dimension(),
+        );
         for ends in self.cuts.windows(2) {
-            let rates = weights.each((ends[0], ends[1]), |step, [_, new]| {
+            let rates = weights.each((ends[0], ends[1]), |step, [.., new]| {
                 let (rate, speed) = local.at(new);
                 likely.push(step, rate * clock.step());
                 (rate, speed)
@@ -175,7 +186,7 @@ impl Compute<Systems> for Inspect {
             let mut best = gains(&rates, &weights, config.scheme, &self.cuts);
             if config.scheme == Scheme::Bdf2 {
                 let decay: f64 =
-                    weights.each((0, clock.steps), |_, both| rates.lowest(both[1]).abs()).sum();
+                    weights.each((0, clock.steps), |_, both| rates.lowest(both[2]).abs()).sum();
                 let crossed = Rates {
                     cross: (CROSS * clock.step() * decay / clock.steps as f64).min(1.0),
                     ..rates.clone()

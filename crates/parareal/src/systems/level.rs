@@ -3,12 +3,16 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parapod_linalg::sparse::Sparse;
-use parapod_linalg::{Accuracy, Clock, Integrator, Scheme, Shifted, vector};
+use parapod_linalg::{
+    Accuracy, Clock, Integrator, SEVERAL_ROUND_OFF, Scheme, Shifted, StepError, vector,
+};
 use parapod_schedule::Failure;
 use parapod_system::{Csr, Family, Observer, System};
 
 use super::mean::{is_conserved, sample_times};
+use super::sizes;
 use crate::config::{Config, STEP_ROUND_OFF};
+use crate::control::ROUND_OFF;
 use crate::space::{Distance, Size, StateSpace};
 
 /// A restriction only steers convergence, so it needs few digits.
@@ -27,6 +31,9 @@ pub trait Model: Send + Sync {
 
     /// The dimension of the mesh, if the systems come from linear finite elements.
     fn dimension(&self) -> Option<usize>;
+
+    /// The failure of a problem that asks for a steady state and has none, or many.
+    fn refuse_steady(&self, cause: StepError) -> Failure;
 }
 
 pub struct Level {
@@ -42,6 +49,8 @@ pub struct Level {
     /// From a root mean square over the unknowns to a bound on the norm.
     pub breadth: f64,
     pub conserves_mean: bool,
+    /// The share of its norm below which a spread is round-off, at the tolerance.
+    floor: f64,
     /// That of a fine step.
     pub accuracy: Accuracy,
     /// From the next coarser mesh, if that is in use.
@@ -81,6 +90,10 @@ fn ringing(system: &System, config: &Config) -> f64 {
     times.map(|time| clock.step() * stiffness(time) / 2.0).fold(1.0, f64::max)
 }
 
+fn contrast(system: &System) -> f64 {
+    system.measure.as_ref().map_or(1.0, |measure| measure.contrast)
+}
+
 impl Level {
     pub fn new(config: &Config, model: &dyn Model, level: usize) -> Result<Self, Failure> {
         let system = Arc::new(model.system(level)?);
@@ -99,10 +112,16 @@ impl Level {
         };
         let grading = (breadth / volume.sqrt() / LARGEST_GRADING).max(1.0);
         let dies_out = fades(&system.load) && fades(&system.lift);
-        let relative = if dies_out {
+        // The solver knows the size of the unknowns together, and not that of each variable.
+        let relative = if dies_out || system.several().is_some() || system.content.is_some() {
             0.0
         } else {
-            config.step_tolerance() / grading / ringing(&system, config)
+            let stages = scheme.stages().pow(2) as f64;
+            config.step_tolerance()
+                / grading
+                / ringing(&system, config)
+                / stages
+                / contrast(&system)
         };
         let stride = if level == 0 { 1 } else { config.mesh_stride };
         Ok(Self {
@@ -120,6 +139,7 @@ impl Level {
             weights,
             breadth,
             conserves_mean: is_conserved(&system, config, volume),
+            floor: ROUND_OFF / config.tolerance,
             accuracy: Accuracy { relative, absolute: 0.0 },
             prolongation: (level < config.coarsest).then(|| model.prolongation(level)),
             long: Mutex::default(),
@@ -146,10 +166,13 @@ impl Level {
         self.mass().norm(state)
     }
 
-    /// The error that the fine solver may make in a step, round-off included, for a state of this size.
+    /// The error that the fine solver may make in a step, round-off included, for a state of this size
+    /// in the norm of the mass matrix.
     pub fn allowed(&self, size: Size) -> Distance {
-        let rest = self.accuracy.relative * self.breadth / self.volume.sqrt() * size.spread
-            + STEP_ROUND_OFF * size.norm;
+        let round_off = STEP_ROUND_OFF * self.system.several().map_or(1.0, |_| SEVERAL_ROUND_OFF);
+        let spread = contrast(&self.system).sqrt() * size.spread;
+        let rest = self.accuracy.relative * self.breadth / self.volume.sqrt() * spread
+            + round_off * size.norm;
         Distance { rest, mean: if self.conserves_mean { rest } else { 0.0 } }
     }
 
@@ -264,7 +287,17 @@ impl StateSpace for Level {
         self.system.initial.repeat(self.history)
     }
 
+    fn error(&self, state: &[f64], reference: &[f64]) -> f64 {
+        match &self.system.measure {
+            Some(measure) => sizes::error(&self.system, measure, [state, reference], self.floor),
+            None => self.size(&vector::difference(state, reference)).norm,
+        }
+    }
+
     fn size(&self, state: &[f64]) -> Size {
+        if let Some(measure) = &self.system.measure {
+            return sizes::size(&self.system, measure, state);
+        }
         let mean = self.mean(state);
         let rest: Vec<f64> = state[..self.unknowns()].iter().map(|value| value - mean).collect();
         let spread = self.norm(&rest);

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parapod_linalg::{Accuracy, GrowthWatch, Integrator};
+use parapod_linalg::{Accuracy, GrowthWatch, Integrator, StepError};
 use parapod_schedule::Failure;
 
 use super::level::{Level, Model};
@@ -58,7 +58,13 @@ impl Fine for Systems {
         context: &mut Context<'_>,
     ) -> Result<Advanced, Failure> {
         let level = self.level(0, context)?;
-        Run::new(&level, span).advance(state, watch, context)
+        let advanced = Run::new(&level, span).advance(state, watch, context)?;
+        match advanced.breakdown.0 {
+            Some((_, cause @ (StepError::NoSteadyState | StepError::ManySteadyStates))) => {
+                Err(self.model.refuse_steady(cause))
+            }
+            _ => Ok(advanced),
+        }
     }
 }
 

@@ -7,6 +7,7 @@ mod level;
 mod levels;
 mod mean;
 mod sampled;
+mod sizes;
 mod snapshots;
 
 pub use coarse::{Start, correction, guess};

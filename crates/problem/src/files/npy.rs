@@ -1,60 +1,127 @@
-//! One vector from a NumPy `.npy` file.
+//! Values from a NumPy `.npy` file.
 //!
 //! The header is scanned for its three fields rather than parsed as Python, so that its nesting
 //! and its sizes cost nothing before they are checked against the file.
 
-use crate::{Error, Place, quote};
+use std::ops::Range;
+
+use crate::{Error, Place, counted, quote};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
-/// A 1-D array, a single column, or one row of a 2-D array: `row` counts as in NumPy, and is the
-/// last by default.
-pub(crate) fn read(name: &str, bytes: &[u8], row: Option<i64>) -> Result<Vec<f64>, Error> {
-    vector(bytes, row).map_err(|cause| Place::file(name).error(cause))
+/// All the values of an array, with the last index running fastest.
+pub(crate) struct Array {
+    pub shape: Vec<usize>,
+    pub values: Vec<f64>,
 }
 
-fn vector(bytes: &[u8], row: Option<i64>) -> Result<Vec<f64>, String> {
-    let rest = bytes.strip_prefix(MAGIC).ok_or("not a .npy file, as numpy.save writes it")?;
-    let (header, data) =
-        split_header(rest).ok_or("the header is cut short or of an unknown version")?;
-    let header = String::from_utf8_lossy(header).replace('"', "'");
-    let Header { descr, is_fortran, shape } =
-        Header::scan(&header).ok_or("the header does not describe a plain array of numbers")?;
-    let element = Element::new(descr).ok_or_else(|| {
-        format!("the type {} is not float32, float64 or an integer", quote(descr))
-    })?;
-    let (rows, columns) = match shape[..] {
-        [length] => (1, length),
-        [length, 1] if row.is_none() => (1, length),
-        [rows, columns] => (rows, columns),
-        _ => return Err(format!("the array has {} dimensions, not 1 or 2", shape.len())),
-    };
-    let needed = rows.checked_mul(columns).and_then(|count| count.checked_mul(element.size));
-    match needed {
-        Some(0) => return Err("the array is empty".into()),
-        Some(needed) if needed == data.len() => {}
-        _ => {
-            let (size, found) = (element.size, data.len());
-            return Err(format!(
-                "the header announces {rows} by {columns} values of {size} bytes, but {found} bytes follow it"
-            ));
+impl Array {
+    pub fn list(values: Vec<f64>) -> Self {
+        Self { shape: vec![values.len()], values }
+    }
+}
+
+/// A 1-D array, a single column, or one row of a 2-D array: `row` counts as in NumPy, and is the
+/// last by default. For one `variable` of so many, the array may have them as its second axis.
+pub(crate) fn read(
+    name: &str,
+    bytes: &[u8],
+    row: Option<i64>,
+    variable: Option<(usize, usize)>,
+) -> Result<Vec<f64>, Error> {
+    let values = Stored::new(bytes).and_then(|stored| stored.vector(row, variable));
+    values.map_err(|cause| Place::file(name).error(cause))
+}
+
+/// An array of any shape.
+pub(crate) fn read_all(name: &str, bytes: &[u8]) -> Result<Array, Error> {
+    let array = Stored::new(bytes).and_then(|stored| {
+        let all = 0..stored.shape.iter().product();
+        let values = stored.finite(all, |at| format!("value {at}"))?;
+        Ok(Array { shape: stored.shape, values })
+    });
+    array.map_err(|cause| Place::file(name).error(cause))
+}
+
+struct Stored<'a> {
+    shape: Vec<usize>,
+    is_fortran: bool,
+    element: Element,
+    data: &'a [u8],
+}
+
+impl<'a> Stored<'a> {
+    fn new(bytes: &'a [u8]) -> Result<Self, String> {
+        let rest = bytes.strip_prefix(MAGIC).ok_or("not a .npy file, as numpy.save writes it")?;
+        let (header, data) =
+            split_header(rest).ok_or("the header is cut short or of an unknown version")?;
+        let header = String::from_utf8_lossy(header).replace('"', "'");
+        let Header { descr, is_fortran, shape } =
+            Header::scan(&header).ok_or("the header does not describe a plain array of numbers")?;
+        let element = Element::new(descr).ok_or_else(|| {
+            format!("the type {} is not float32, float64 or an integer", quote(descr))
+        })?;
+        match shape.iter().try_fold(element.size, |bytes, length| bytes.checked_mul(*length)) {
+            Some(0) => Err("the array is empty".into()),
+            Some(needed) if needed == data.len() => Ok(Self { shape, is_fortran, element, data }),
+            _ => {
+                let lengths: Vec<_> = shape.iter().map(usize::to_string).collect();
+                let (lengths, size, found) = (lengths.join(" by "), element.size, data.len());
+                Err(format!(
+                    "the header announces {lengths} values of {size} bytes, but {found} bytes follow it"
+                ))
+            }
         }
     }
-    let asked = row.unwrap_or(-1);
-    let row = usize::try_from(if asked < 0 { asked + rows as i64 } else { asked }).ok();
-    let row = row.filter(|&row| row < rows);
-    let row =
-        row.ok_or_else(|| format!("there is no row {asked}: the rows are 0 to {}", rows - 1))?;
-    let value = |column| {
-        let index = if is_fortran { column * rows + row } else { row * columns + column };
-        let value = element.read(&data[index * element.size..][..element.size]);
-        if value.is_finite() {
-            Ok(value)
-        } else {
-            Err(format!("value {column} of row {row} is {value}"))
-        }
-    };
-    (0..columns).map(value).collect()
+
+    /// Some values, counted with the last index running fastest. `label` names one among them.
+    fn finite(
+        &self,
+        places: Range<usize>,
+        label: impl Fn(usize) -> String,
+    ) -> Result<Vec<f64>, String> {
+        let reversed =
+            |(rest, index), length: &usize| (rest / length, index * length + rest % length);
+        let value = |(count, place): (usize, usize)| {
+            let index = match self.is_fortran {
+                true => self.shape.iter().rfold((place, 0), reversed).1,
+                false => place,
+            };
+            let size = self.element.size;
+            let value = self.element.read(&self.data[index * size..][..size]);
+            if value.is_finite() { Ok(value) } else { Err(format!("{} is {value}", label(count))) }
+        };
+        places.enumerate().map(value).collect()
+    }
+
+    fn vector(
+        &self,
+        row: Option<i64>,
+        variable: Option<(usize, usize)>,
+    ) -> Result<Vec<f64>, String> {
+        let (rows, (own, count), columns) = match (&self.shape[..], variable) {
+            (&[length], _) => (1, (0, 1), length),
+            (&[length, 1], _) if row.is_none() => (1, (0, 1), length),
+            (&[rows, columns], _) => (rows, (0, 1), columns),
+            (&[rows, found, columns], Some((own, count))) if found == count => {
+                (rows, (own, count), columns)
+            }
+            (&[_, found, _], Some((_, count))) => {
+                let found = counted(found, "variable");
+                return Err(format!("the array holds {found}, but the problem has {count}"));
+            }
+            (shape, _) => {
+                return Err(format!("the array has {} dimensions, not 1 or 2", shape.len()));
+            }
+        };
+        let asked = row.unwrap_or(-1);
+        let row = usize::try_from(if asked < 0 { asked + rows as i64 } else { asked }).ok();
+        let row = row.filter(|&row| row < rows);
+        let row =
+            row.ok_or_else(|| format!("there is no row {asked}: the rows are 0 to {}", rows - 1))?;
+        let first = (row * count + own) * columns;
+        self.finite(first..first + columns, |column| format!("value {column} of row {row}"))
+    }
 }
 
 fn split_header(bytes: &[u8]) -> Option<(&[u8], &[u8])> {

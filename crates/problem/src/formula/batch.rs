@@ -4,7 +4,7 @@
 use super::graph::Node;
 use super::memo::Memo;
 use super::operation::{BinaryLoop, UnaryLoop, select};
-use super::{Formula, Variable};
+use super::{Field, Formula, Variable};
 use crate::wide::in_wide_registers;
 
 /// Values on a grid of rows and columns.
@@ -102,21 +102,51 @@ pub struct Batch<'a> {
     rows: usize,
     columns: usize,
     variables: [Values<'a>; 8],
+    others: &'a [Values<'a>],
 }
 
 impl<'a> Batch<'a> {
     /// A grid; a plain list of points is one row.
     #[inline]
     pub fn new(rows: usize, columns: usize) -> Self {
-        Self { rows, columns, variables: [Values::Scalar(0.0); 8] }
+        Self { rows, columns, variables: [Values::Scalar(0.0); 8], others: &[] }
     }
 
     /// Gives a variable its values. Panics if their number does not fit the grid.
     #[inline(always)]
     pub fn with(mut self, variable: Variable, values: Values<'a>) -> Self {
         assert_eq!(values.as_slice().len(), values.shape().len(&self), "values of {variable}");
-        self.variables[variable as usize] = values;
+        self.variables[variable.index()] = values;
         self
+    }
+
+    /// Gives the named variables their values, four for each as in [`Variable::of`].
+    #[inline(always)]
+    pub fn with_others(self, others: &'a [Values<'a>]) -> Self {
+        Self { others, ..self }
+    }
+
+    /// The values of a variable.
+    #[inline(always)]
+    pub fn get(&self, variable: Variable) -> Values<'a> {
+        match variable {
+            Variable::Other(slot) => {
+                self.others.get(usize::from(slot)).copied().unwrap_or(Values::Scalar(0.0))
+            }
+            own => self.variables[own.index()],
+        }
+    }
+
+    fn sample(&self, field: &dyn Field, out: &mut [f64]) {
+        let axes = Variable::SPACE.map(|axis| self.get(axis));
+        if let [Values::Full(x), Values::Full(y), Values::Full(z)] = axes {
+            return field.at_all([x, y, z], out);
+        }
+        for (row, out) in out.chunks_exact_mut(self.columns).enumerate() {
+            for (column, out) in out.iter_mut().enumerate() {
+                *out = field.at(axes.map(|axis| axis.get(row, column, self.columns)));
+            }
+        }
     }
 }
 
@@ -139,7 +169,7 @@ impl Register {
     #[inline]
     fn values<'a>(&'a self, batch: &Batch<'a>) -> Values<'a> {
         if let Some(variable) = self.variable {
-            return batch.variables[variable as usize];
+            return batch.get(variable);
         }
         let values = &self.buffer[..self.shape.len(batch)];
         match (self.shape.along_row, self.shape.along_column) {
@@ -165,17 +195,19 @@ impl Formula {
             result = target;
             if let Node::Variable(variable) = node {
                 registers[target].variable = Some(variable);
-                registers[target].shape = batch.variables[variable as usize].shape();
+                registers[target].shape = batch.get(variable).shape();
                 continue;
             }
-            let shape =
-                node.operands().fold(Shape::default(), |all, id| all.union(registers[id].shape));
+            let is_field = matches!(node, Node::Field(_));
+            let least = Shape { along_row: is_field, along_column: is_field };
+            let shape = node.operands().fold(least, |all, id| all.union(registers[id].shape));
             let mut buffer = std::mem::take(&mut registers[target].buffer);
             let len = shape.len(batch);
             buffer.resize(buffer.len().max(len), 0.0);
             let columns = if shape.along_row { batch.columns } else { 1 };
             let (operand, out) = (|id: usize| registers[id].values(batch), &mut buffer[..len]);
             match node {
+                Node::Field(field) => batch.sample(&*self.program.fields[field], out),
                 Node::Unary(operation, a)
                     if batch.rows > 1
                         && shape.along_row != shape.along_column
@@ -209,7 +241,7 @@ impl Formula {
         out: &mut [f64],
     ) {
         match node {
-            Node::Variable(_) => {}
+            Node::Variable(_) | Node::Field(_) => {}
             Node::Constant(bits) => out[0] = f64::from_bits(bits),
             Node::Unary(operation, a) => operation.apply(Map(operand(a).as_slice(), out)),
             Node::Lookup { table, slope, argument } => Map(operand(argument).as_slice(), out)

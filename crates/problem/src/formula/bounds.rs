@@ -62,7 +62,7 @@ pub struct Extent([Interval; 8]);
 impl Extent {
     /// The same extent with one variable changed.
     pub fn with(mut self, variable: Variable, values: Interval) -> Self {
-        self.0[variable as usize] = values;
+        self.0[variable.index()] = values;
         self
     }
 }
@@ -128,7 +128,8 @@ impl Formula {
         let signed = |id: usize| number(id).filter(|&value| value != 0.0);
         match node {
             Node::Constant(bits) => exactly(f64::from_bits(bits)),
-            Node::Variable(variable) => Some(extent.0[variable as usize]),
+            Node::Variable(variable) => extent.0.get(variable.index()).copied(),
+            Node::Field(_) => None,
             Node::Unary(operation, a) if let Some(a) = number(a) => exactly(operation.apply(a)),
             Node::Unary(operation, a) => unary(operation, known[a]?),
             Node::Binary(operation, a, b) if let Some(both) = signed(a).zip(signed(b)) => {

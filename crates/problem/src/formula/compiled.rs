@@ -3,10 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::field::Field;
 use super::graph::{Graph, Id, Node};
 use super::operation::{Binary, Unary};
 use super::program::Program;
-use super::variable::{Point, Variable};
+use super::variable::{OTHERS, Point, SPACE, Variable};
 use crate::{Error, Place};
 
 /// A compiled formula: parameters substituted, constants folded, repeated parts shared. Cheap to
@@ -29,6 +30,11 @@ impl Formula {
     /// A variable by itself.
     pub fn variable(variable: Variable) -> Self {
         Self::build(&Place::default(), |graph| graph.add(Node::Variable(variable)))
+    }
+
+    /// A function of position.
+    pub fn field(field: Arc<dyn Field>) -> Self {
+        Self::build(&Place::default(), |graph| graph.field(&field))
     }
 
     fn build(place: &Place, make: impl FnOnce(&mut Graph) -> Id) -> Self {
@@ -59,12 +65,47 @@ impl Formula {
 
     /// Whether `variable` occurs.
     pub fn depends_on(&self, variable: Variable) -> bool {
-        self.program.variables() & (1 << variable as u8) != 0
+        self.program.variables() & variable.bit() != 0
     }
 
-    /// Whether a coordinate occurs.
+    /// Whether a coordinate or a field occurs.
     pub fn depends_on_space(&self) -> bool {
-        Variable::SPACE.iter().any(|&axis| self.depends_on(axis))
+        self.program.variables() & SPACE != 0
+    }
+
+    /// Whether a field occurs.
+    pub fn depends_on_fields(&self) -> bool {
+        !self.program.fields.is_empty()
+    }
+
+    /// Whether `u`, a named variable or a derivative of either occurs.
+    pub fn depends_on_solution(&self) -> bool {
+        self.program.variables() & !(SPACE | Variable::T.bit()) != 0
+    }
+
+    /// Whether a [`Variable::Other`] occurs.
+    pub fn depends_on_others(&self) -> bool {
+        self.program.variables() & OTHERS != 0
+    }
+
+    /// The variables that occur.
+    pub fn variables(&self) -> impl Iterator<Item = Variable> {
+        self.program.nodes.iter().filter_map(|node| match node {
+            Node::Variable(variable) => Some(*variable),
+            _ => None,
+        })
+    }
+
+    /// Whether the gradient of `u` or of a named variable occurs.
+    pub fn depends_on_gradient(&self) -> bool {
+        self.variables().any(|variable| Variable::GRADIENT.contains(&variable.kind()))
+    }
+
+    /// The formula with each of some variables replaced by its partner, one after another.
+    pub fn renamed(&self, old: [Variable; 4], new: [Variable; 4]) -> Self {
+        let pairs = old.into_iter().zip(new).filter(|pair| self.depends_on(pair.0));
+        let rename = |formula: Self, (old, new)| formula.substitute(old, &Self::variable(new));
+        Self { spelling: self.spelling, ..pairs.fold(self.clone(), rename) }
     }
 
     /// The value, if no variable occurs.
@@ -82,7 +123,12 @@ impl Formula {
 
     /// The value at one point, without allocating. It may be infinite or NaN.
     pub fn eval(&self, point: &Point) -> f64 {
-        self.program.eval(point)
+        self.program.eval(point, &[])
+    }
+
+    /// The same, with four values for each named variable as in [`Variable::of`].
+    pub fn eval_with(&self, point: &Point, others: &[f64]) -> f64 {
+        self.program.eval(point, others)
     }
 
     /// The symbolic derivative. Jumps count as flat, and a kink takes the slope of one side.
@@ -218,7 +264,11 @@ impl std::ops::Neg for &Formula {
 
 impl PartialEq for Formula {
     fn eq(&self, other: &Self) -> bool {
-        self.program.nodes == other.program.nodes && self.program.tables == other.program.tables
+        let (own, other) = (&self.program, &other.program);
+        let mut fields = own.fields.iter().zip(&other.fields);
+        own.nodes == other.nodes
+            && own.tables == other.tables
+            && fields.all(|(own, other)| Arc::ptr_eq(own, other))
     }
 }
 

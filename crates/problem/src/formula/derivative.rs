@@ -13,8 +13,8 @@ impl Graph {
         let mut d: Vec<Id> = Vec::with_capacity(root + 1);
         for id in 0..=root {
             d.push(match self.nodes[id] {
-                _ if self.variables[id] & (1 << variable as u8) == 0 => zero,
-                Node::Constant(_) | Node::Lookup { slope: true, .. } => zero,
+                _ if self.variables[id] & variable.bit() == 0 => zero,
+                Node::Constant(_) | Node::Field(_) | Node::Lookup { slope: true, .. } => zero,
                 Node::Variable(_) => self.constant(1.0),
                 Node::Unary(operation, a) => {
                     let slope = self.slope(operation, a, id);

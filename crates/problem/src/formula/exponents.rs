@@ -4,10 +4,6 @@ use super::graph::{Graph, Id, Node};
 use super::operation::{Binary, Unary};
 use super::{Formula, Variable};
 
-const fn bit(variable: Variable) -> u8 {
-    1 << variable as u8
-}
-
 /// Nodes that add up to another: one in `x`, one in `y`, and one in `z`. Each may depend on time.
 type Addends = [Id; 3];
 
@@ -15,8 +11,8 @@ impl Graph {
     /// The addends of a node, given those of the nodes before it.
     fn addends(&mut self, id: Id, known: &[Option<Addends>]) -> Option<Addends> {
         let zero = self.constant(0.0);
-        let beside_time = |id: Id| self.variables[id] & !bit(Variable::T);
-        let axis = Variable::SPACE.iter().rposition(|&axis| beside_time(id) & !bit(axis) == 0);
+        let beside_time = |id: Id| self.variables[id] & !Variable::T.bit();
+        let axis = Variable::SPACE.iter().rposition(|&axis| beside_time(id) & !axis.bit() == 0);
         if let Some(axis) = axis {
             return Some([0, 1, 2].map(|at| if at == axis { id } else { zero }));
         }

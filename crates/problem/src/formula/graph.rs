@@ -6,8 +6,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::Variable;
+use super::field::enlist;
 use super::operation::{Binary, Unary};
+use super::variable::{Bits, FIELD};
+use super::{Field, Variable};
 use crate::table::Table;
 
 const MAX_TERMS: usize = 64;
@@ -20,6 +22,7 @@ pub(super) enum Node {
     /// The bits of the value.
     Constant(u64),
     Variable(Variable),
+    Field(usize),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
     Select(Id, Id, Id),
@@ -34,7 +37,7 @@ pub(super) enum Node {
 impl Node {
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Id> {
         let (operands, count) = match self {
-            Self::Constant(_) | Self::Variable(_) => ([0; 3], 0),
+            Self::Constant(_) | Self::Variable(_) | Self::Field(_) => ([0; 3], 0),
             Self::Unary(_, a) | Self::Lookup { argument: a, .. } => ([a; 3], 1),
             Self::Binary(_, a, b) => ([a, b, b], 2),
             Self::Select(a, b, c) => ([a, b, c], 3),
@@ -45,7 +48,7 @@ impl Node {
     /// The same operation on renumbered operands and tables.
     pub fn renumber(self, id: impl Fn(Id) -> Id, new_table: impl FnOnce(usize) -> usize) -> Self {
         match self {
-            Self::Constant(_) | Self::Variable(_) => self,
+            Self::Constant(_) | Self::Variable(_) | Self::Field(_) => self,
             Self::Unary(operation, a) => Self::Unary(operation, id(a)),
             Self::Binary(operation, a, b) => Self::Binary(operation, id(a), id(b)),
             Self::Select(a, b, c) => Self::Select(id(a), id(b), id(c)),
@@ -60,8 +63,9 @@ impl Node {
 pub(super) struct Graph {
     pub nodes: Vec<Node>,
     /// For each node, a bit for each variable below it.
-    pub variables: Vec<u8>,
+    pub variables: Vec<Bits>,
     pub tables: Vec<Arc<Table>>,
+    pub fields: Vec<Arc<dyn Field>>,
     ids: HashMap<Node, Id>,
 }
 
@@ -78,6 +82,11 @@ impl Graph {
         self.add(Node::Binary(operation, a, b))
     }
 
+    pub fn field(&mut self, field: &Arc<dyn Field>) -> Id {
+        let index = enlist(&mut self.fields, field);
+        self.add(Node::Field(index))
+    }
+
     pub fn value(&self, id: Id) -> Option<f64> {
         match self.nodes[id] {
             Node::Constant(bits) => Some(f64::from_bits(bits)),
@@ -90,7 +99,8 @@ impl Graph {
             return id;
         }
         self.variables.push(match node {
-            Node::Variable(variable) => 1 << variable as u8,
+            Node::Variable(variable) => variable.bit(),
+            Node::Field(_) => FIELD,
             _ => node.operands().fold(0, |bits, id| bits | self.variables[id]),
         });
         self.nodes.push(node);
@@ -103,7 +113,7 @@ impl Graph {
     fn simplify(&mut self, node: Node) -> Option<Id> {
         use Binary::{Add, Divide, Multiply, Power, Subtract};
         match node {
-            Node::Constant(_) | Node::Variable(_) => None,
+            Node::Constant(_) | Node::Variable(_) | Node::Field(_) => None,
             Node::Unary(operation, a) => match (operation, self.nodes[a]) {
                 (Unary::Negate, Node::Unary(Unary::Negate, inner)) => Some(inner),
                 _ => self.value(a).map(|a| self.constant(operation.apply(a))),
@@ -167,7 +177,7 @@ impl Graph {
 
     /// A factor of `root` in `variable` alone, and the other, which is free of it.
     pub fn separate(&mut self, root: Id, variable: Variable) -> Option<[Id; 2]> {
-        let (bit, one) = (1 << variable as u8, self.constant(1.0));
+        let (bit, one) = (variable.bit(), self.constant(1.0));
         let mut factors: Vec<Option<[Id; 2]>> = Vec::new();
         for id in 0..=root {
             factors.push(match self.nodes[id] {
@@ -185,12 +195,4 @@ impl Graph {
         }
         factors[root]
     }
-}
-
-/// The index of `table` in `tables`, to which it is added if need be.
-pub(super) fn enlist(tables: &mut Vec<Arc<Table>>, table: &Arc<Table>) -> usize {
-    tables.iter().position(|known| Arc::ptr_eq(known, table)).unwrap_or_else(|| {
-        tables.push(table.clone());
-        tables.len() - 1
-    })
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::Variable;
 use super::graph::{Graph, Id};
 use crate::table::Table;
 
@@ -13,6 +14,10 @@ pub(super) struct Names {
     pub tables: Vec<(Arc<Table>, u128)>,
     /// The node and spelling of each parameter, once it is compiled.
     pub parameters: BTreeMap<String, Option<(Id, u128)>>,
+    /// The same for each entry of `[data]`.
+    pub data: BTreeMap<String, (Id, u128)>,
+    /// The named variables and their derivatives. With any of them, `u` means nothing by itself.
+    pub variables: BTreeMap<String, Variable>,
     pub used: BTreeSet<Box<str>>,
 }
 
@@ -23,7 +28,18 @@ impl Names {
         Some(id)
     }
 
-    pub fn parameter_names(&self) -> impl Iterator<Item = &str> {
-        self.parameters.keys().map(String::as_str)
+    fn built_in(&self) -> &'static [Variable] {
+        &Variable::ALL[..if self.variables.is_empty() { 8 } else { 4 }]
+    }
+
+    pub fn variable(&self, name: &str) -> Option<Variable> {
+        let built_in = self.built_in().iter().find(|variable| variable.name() == name);
+        self.variables.get(name).or(built_in).copied()
+    }
+
+    /// Every name that stands for a value, but for the constants.
+    pub fn values(&self) -> impl Iterator<Item = &str> {
+        let given = self.parameters.keys().chain(self.data.keys()).chain(self.variables.keys());
+        given.map(String::as_str).chain(self.built_in().iter().map(|variable| variable.name()))
     }
 }

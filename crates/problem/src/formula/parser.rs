@@ -12,8 +12,8 @@
 
 use std::f64::consts::{E, PI};
 
-use super::Variable;
-use super::graph::{Id, Node, enlist};
+use super::field::enlist;
+use super::graph::{Id, Node};
 use super::lexer::{Token, Tokens};
 use super::names::Names;
 use super::operation::{Binary, Unary};
@@ -214,7 +214,10 @@ impl<'a> Parser<'a> {
         if let Some(id) = self.names.parameter(name) {
             return Ok(id);
         }
-        if let Some(&variable) = Variable::ALL.iter().find(|variable| variable.name() == name) {
+        if let Some(&(id, _)) = self.names.data.get(name) {
+            return Ok(id);
+        }
+        if let Some(variable) = self.names.variable(name) {
             return Ok(self.names.graph.add(Node::Variable(variable)));
         }
         match name {
@@ -235,7 +238,7 @@ impl<'a> Parser<'a> {
     }
 
     fn value_names(&self) -> impl Iterator<Item = &str> {
-        self.names.parameter_names().chain(Variable::ALL.map(Variable::name)).chain(["pi"])
+        self.names.values().chain(["pi"])
     }
 
     fn function_names(&self) -> impl Iterator<Item = &str> {

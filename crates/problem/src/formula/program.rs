@@ -4,9 +4,11 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::graph::{Graph, Id, Node, enlist};
+use super::field::enlist;
+use super::graph::{Graph, Id, Node};
 use super::operation::select;
-use super::{Point, Variable};
+use super::variable::Bits;
+use super::{Field, Point, Variable};
 use crate::table::Table;
 
 /// Programs with at most this many registers are evaluated on the stack.
@@ -16,11 +18,12 @@ pub(super) struct Program {
     /// In depth-first order, which depends on the expression alone; the last is the result.
     pub nodes: Vec<Node>,
     pub tables: Vec<Arc<Table>>,
+    pub fields: Vec<Arc<dyn Field>>,
     /// For each node, the register that it writes and the node with registers for operands. No
     /// step writes a register that it reads.
     pub steps: Vec<(usize, Node)>,
     pub registers: usize,
-    variables: u8,
+    variables: Bits,
 }
 
 impl Graph {
@@ -30,8 +33,9 @@ impl Graph {
         for &node in &program.nodes {
             let node =
                 node.renumber(|id| ids[id], |at| enlist(&mut self.tables, &program.tables[at]));
-            ids.push(match replace {
-                Some((variable, value)) if node == Node::Variable(variable) => value,
+            ids.push(match (replace, node) {
+                (Some((variable, value)), _) if node == Node::Variable(variable) => value,
+                (_, Node::Field(at)) => self.field(&program.fields[at]),
                 _ => self.add(node),
             });
         }
@@ -41,7 +45,7 @@ impl Graph {
 
 impl Program {
     pub fn new(graph: &Graph, root: Id) -> Self {
-        let (mut nodes, mut tables) = (Vec::new(), Vec::new());
+        let (mut nodes, mut tables, mut fields) = (Vec::new(), Vec::new(), Vec::new());
         let mut ids: HashMap<Id, Id> = HashMap::new();
         let mut pending = vec![root];
         while let Some(&id) = pending.last() {
@@ -50,31 +54,34 @@ impl Program {
                 pending.push(operand);
                 continue;
             }
-            nodes.push(node.renumber(|id| ids[&id], |at| enlist(&mut tables, &graph.tables[at])));
+            nodes.push(match node {
+                Node::Field(at) => Node::Field(enlist(&mut fields, &graph.fields[at])),
+                _ => node.renumber(|id| ids[&id], |at| enlist(&mut tables, &graph.tables[at])),
+            });
             ids.insert(id, nodes.len() - 1);
             pending.pop();
         }
         let (steps, registers) = allocate_registers(&nodes);
-        Self { nodes, tables, steps, registers, variables: graph.variables[root] }
+        Self { nodes, tables, fields, steps, registers, variables: graph.variables[root] }
     }
 
     /// A bit for each variable that occurs.
-    pub fn variables(&self) -> u8 {
+    pub fn variables(&self) -> Bits {
         self.variables
     }
 
-    pub fn eval(&self, point: &Point) -> f64 {
+    pub fn eval(&self, point: &Point, others: &[f64]) -> f64 {
         thread_local!(static REGISTERS: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
         if self.registers <= STACK_REGISTERS {
-            return self.run(point, &mut [0.0; STACK_REGISTERS]);
+            return self.run((point, others), &mut [0.0; STACK_REGISTERS]);
         }
         REGISTERS.with_borrow_mut(|registers| {
             registers.resize(registers.len().max(self.registers), 0.0);
-            self.run(point, registers)
+            self.run((point, others), registers)
         })
     }
 
-    fn run(&self, point: &Point, registers: &mut [f64]) -> f64 {
+    fn run(&self, point: (&Point, &[f64]), registers: &mut [f64]) -> f64 {
         let mut value = 0.0;
         for &(target, node) in &self.steps {
             value = self.apply_at(node, point, registers);
@@ -84,19 +91,23 @@ impl Program {
     }
 
     #[inline(always)]
-    fn apply_at(&self, node: Node, point: &Point, operands: &[f64]) -> f64 {
+    fn apply_at(&self, node: Node, (point, others): (&Point, &[f64]), operands: &[f64]) -> f64 {
         match node {
-            Node::Variable(variable) => point.0[variable as usize],
+            Node::Variable(Variable::Other(slot)) => {
+                others.get(usize::from(slot)).copied().unwrap_or(0.0)
+            }
+            Node::Variable(variable) => point.0[variable.index()],
+            Node::Field(field) => self.fields[field].at([point.0[0], point.0[1], point.0[2]]),
             _ => self.apply(node, |id| operands[id]),
         }
     }
 
-    /// The value of a node that is no variable.
+    /// The value of a node that is neither a variable nor a field.
     #[inline(always)]
     pub fn apply(&self, node: Node, operand: impl Fn(usize) -> f64) -> f64 {
         match node {
             Node::Constant(bits) => f64::from_bits(bits),
-            Node::Variable(_) => f64::NAN,
+            Node::Variable(_) | Node::Field(_) => f64::NAN,
             Node::Unary(operation, a) => operation.apply(operand(a)),
             Node::Binary(operation, a, b) => operation.apply((operand(a), operand(b))),
             Node::Select(a, b, c) => select(operand(a), operand(b), operand(c)),
@@ -108,14 +119,15 @@ impl Program {
 
     /// Follows a NaN from the result back to a table whose argument depends on time alone.
     pub fn table_gap(&self, point: &Point) -> Option<String> {
-        if self.tables.is_empty() || !self.eval(point).is_nan() {
+        if self.tables.is_empty() || !self.eval(point, &[]).is_nan() {
             return None;
         }
         let (mut values, mut is_timed) = (Vec::new(), Vec::<bool>::new());
         for &node in &self.nodes {
-            values.push(self.apply_at(node, point, &values));
+            values.push(self.apply_at(node, (point, &[]), &values));
             is_timed.push(match node {
                 Node::Variable(variable) => variable == Variable::T,
+                Node::Field(_) => false,
                 _ => node.operands().all(|id| is_timed[id]),
             });
         }

@@ -7,7 +7,7 @@ use super::lexer::{Token, Tokens, name_length};
 use super::names::Names;
 use super::parser::{functions, parse};
 use super::program::Program;
-use super::{Formula, Variable};
+use super::{Field, Formula, Variable};
 use crate::digest::Digest;
 use crate::error::Source;
 use crate::table::Table;
@@ -41,11 +41,48 @@ impl Scope {
         Ok(())
     }
 
+    /// Declares the named variable with this index, and its derivatives.
+    pub fn add_variable(&mut self, name: &str, index: usize, place: &Place) -> Result<(), Error> {
+        if name != "u" {
+            check_name(name, place)?;
+        }
+        for (axis, variable) in ["", "x", "y", "z"].into_iter().zip(Variable::of(index)) {
+            let spelling = format!("{name}{axis}");
+            self.check_free(&spelling, place)?;
+            self.names.variables.insert(spelling, variable);
+        }
+        Ok(())
+    }
+
+    pub fn add_data(
+        &mut self,
+        (name, place): (&str, &Place),
+        field: &Arc<dyn Field>,
+        digest: u128,
+    ) -> Result<(), Error> {
+        check_name(name, place)?;
+        self.check_free(name, place)?;
+        self.names.data.insert(name.into(), (self.names.graph.field(field), digest));
+        Ok(())
+    }
+
+    fn check_free(&self, name: &str, place: &Place) -> Result<(), Error> {
+        let meaning = match self.names.variables.get(name) {
+            Some(variable) if variable.kind() == Variable::U => "a [variable]",
+            Some(_) => "the derivative of a [variable]",
+            None if self.names.data.contains_key(name) => "an entry of [data]",
+            None => return Ok(()),
+        };
+        let error = place.error(format!("{} already stands for {meaning}", quote(name)));
+        Err(error.with_help("choose another name"))
+    }
+
     /// Compiles each parameter after those that it uses.
     pub fn add_parameters(&mut self, definitions: &[Definition]) -> Result<(), Error> {
         let mut formulas = Vec::new();
         for definition in definitions {
             check_name(definition.name, definition.name_place)?;
+            self.check_free(definition.name, definition.name_place)?;
             formulas.push(Tokens::new(&definition.text, definition.place)?);
             self.names.parameters.insert(definition.name.into(), None);
         }
@@ -86,6 +123,9 @@ impl Scope {
                     if let Some(Some((_, inner))) = self.names.parameters.get(name) =>
                 {
                     digest.text("parameter").nested(*inner)
+                }
+                Token::Name(name) if let Some((_, inner)) = self.names.data.get(name) => {
+                    digest.text("data").nested(*inner)
                 }
                 Token::Function(name)
                     if let Some((_, inner)) =

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::values::{Reader, Section, choice};
+use crate::digest::Digest;
 use crate::document::{Entry, Kind, Value};
 use crate::files::{self, csv, matrix_market, npy};
 use crate::table::{Outside, Table};
-use crate::{Error, Matrix, Place, Vector, quote, schema};
+use crate::{Data, Error, Field, Matrix, On, Place, Vector, quote, schema};
 
 /// The longest vector that a sparse Matrix Market file may announce without listing as many entries.
 const MAX_SPARSE_VECTOR: usize = 1 << 24;
@@ -14,14 +15,18 @@ const MAX_SPARSE_VECTOR: usize = 1 << 24;
 /// Every file name in a document, with its place. What is malformed is left for the reader to find.
 pub(crate) fn named_files(root: &Value) -> Vec<(&str, &Place)> {
     let key = |section, key| root.get(section).and_then(|section| section.get(key));
-    let tables = root.get("tables").and_then(|tables| tables.entries().ok()).unwrap_or_default();
+    let entries =
+        |name| root.get(name).and_then(|all| all.entries().ok()).unwrap_or_default().iter();
     let operators = key("system", "operators").map(Value::items).unwrap_or_default();
     let mut values: Vec<_> = key("mesh", "file").into_iter().collect();
     values.extend(["mass", "input", "output"].iter().filter_map(|name| key("system", name)));
     values.extend(
         ["equation", "system"].iter().filter_map(|name| initial_file(key(name, "initial")?)),
     );
-    values.extend(tables.iter().map(|entry| entry.value.get("file").unwrap_or(&entry.value)));
+    values
+        .extend(entries("variable").filter_map(|entry| initial_file(entry.value.get("initial")?)));
+    values.extend(entries("data").filter_map(|entry| entry.value.get("file")));
+    values.extend(entries("tables").map(|entry| entry.value.get("file").unwrap_or(&entry.value)));
     values.extend(operators.iter().map(|term| term.get("matrix").unwrap_or(term)));
     let names = values.into_iter().filter_map(|value| match &value.kind {
         Kind::Text(name) => Some((name.as_str(), &value.place)),
@@ -74,15 +79,32 @@ impl Reader<'_> {
             _ => (value, None),
         };
         let (name, bytes) = self.file(file)?;
-        let values = if bytes.starts_with(npy::MAGIC) || name.to_lowercase().ends_with(".npy") {
+        let values = if is_npy(name, &bytes) {
             let row = row.map(|row| self.whole(row)).transpose()?;
-            npy::read(name, &bytes, row.map(|row| row as i64))?
+            let variable = (!self.names.is_empty()).then_some((self.own, self.names.len()));
+            npy::read(name, &bytes, row.map(|row| row as i64), variable)?
         } else if let Some(row) = row {
             return Err(row.place.error("only a .npy file has rows to choose from"));
         } else {
             densify(&self.matrix(file)?)?
         };
         Ok(Vector { values: values.into(), place: value.place.clone() })
+    }
+
+    pub fn data(&mut self, entry: &Entry) -> Result<(), Error> {
+        let section = Section::new(&entry.value, schema::DATA)?;
+        let on = choice(section.require("on")?, &On::ALL, On::name)?;
+        let file = section.require("file")?;
+        let (name, bytes) = self.file(file)?;
+        let values = match is_npy(name, &bytes) {
+            true => npy::read_all(name, &bytes)?,
+            false => npy::Array::list(densify(&self.matrix(file)?)?),
+        };
+        let digest = Digest::default().text(on.name()).numbers(&values.values).finish();
+        let vector = Vector { values: values.values.into(), place: entry.value.place.clone() };
+        let data = Arc::new(Data::new(on, vector, values.shape));
+        self.data.push(data.clone());
+        self.scope.add_data((&entry.name, &entry.place), &(data as Arc<dyn Field>), digest)
     }
 
     pub fn table(&mut self, entry: &Entry) -> Result<(), Error> {
@@ -112,6 +134,10 @@ impl Reader<'_> {
             _ => Ok(csv::Column::Index(self.count(value, 1..=1_000_000)? - 1)),
         }
     }
+}
+
+fn is_npy(name: &str, bytes: &[u8]) -> bool {
+    bytes.starts_with(npy::MAGIC) || name.to_lowercase().ends_with(".npy")
 }
 
 fn densify(matrix: &Matrix) -> Result<Vec<f64>, Error> {

@@ -3,7 +3,9 @@
 use super::values::{Reader, Section, choice};
 use crate::document::{Kind, Value};
 use crate::pde::check_length;
-use crate::{BoxMesh, Error, MAX_CELLS, Mesh, MeshFile, Shape, Split, Variable, schema, show};
+use crate::{
+    BoxMesh, Error, MAX_CELLS, Mesh, MeshFile, Shape, Split, Symmetry, Variable, schema, show,
+};
 
 impl Reader<'_> {
     pub fn mesh(&mut self, value: &Value) -> Result<Mesh, Error> {
@@ -27,20 +29,27 @@ impl Reader<'_> {
                 )));
             }
         }
-        Ok(Mesh { shape, refine: refine as u32, size_place })
+        let symmetry =
+            section.optional("symmetry", |value| choice(value, &Symmetry::ALL, Symmetry::name))?;
+        if let (Some(_), Shape::Box(shape)) = (symmetry, &shape) {
+            check_radius(&section, shape)?;
+        }
+        Ok(Mesh { shape, refine: refine as u32, size_place, symmetry })
     }
 
     fn mesh_file(&mut self, section: &Section, file: &Value) -> Result<MeshFile, Error> {
-        section.refuse(&["box", "cells", "split"], "`file`")?;
+        section.refuse(&["box", "cells", "split", "origin"], "`file`")?;
         let periodic = section.optional("periodic", Value::boolean).map_err(|error| {
             error.with_help("a Gmsh file says in its $Periodic section which sides are periodic")
         })?;
         let (name, bytes) = self.file(file)?;
-        Ok(MeshFile { name: name.into(), bytes, periodic, place: file.place.clone() })
+        let scale = section.optional("scale", |value| self.positive(value))?.unwrap_or(1.0);
+        Ok(MeshFile { name: name.into(), bytes, periodic, scale, place: file.place.clone() })
     }
 
     fn box_mesh(&mut self, section: &Section, refine: usize) -> Result<BoxMesh, Error> {
         let (sides, counts) = (section.require("box")?, section.require("cells")?);
+        section.refuse(&["scale"], "`box`")?;
         let dimension = sides.items().len();
         if !(1..=3).contains(&dimension) {
             return Err(sides
@@ -62,8 +71,26 @@ impl Reader<'_> {
             }
         }
         let split = section.optional("split", |value| choice(value, &Split::ALL, Split::name))?;
-        Ok(BoxMesh { lengths, cells, periodic, split: split.unwrap_or_default() })
+        let origin = section.optional("origin", |value| {
+            check_length(value.items().len(), "coordinate", dimension, &value.place)?;
+            value.items().iter().map(|item| self.number_in(item, -1e50..=1e50)).collect()
+        })?;
+        let origin = origin.unwrap_or(vec![0.0; dimension]);
+        Ok(BoxMesh { origin, lengths, cells, periodic, split: split.unwrap_or_default() })
     }
+}
+
+fn check_radius(section: &Section, shape: &BoxMesh) -> Result<(), Error> {
+    if shape.origin[0] < 0.0 {
+        let lowest = show(shape.origin[0]);
+        let message =
+            format!("gives the negative radius {lowest}: under `symmetry`, x is the radius");
+        return Err(section.require("origin")?.place.error(message));
+    } else if shape.periodic[0] {
+        let message = "x cannot be periodic under `symmetry`, which makes it the radius";
+        return Err(section.require("periodic")?.place.error(message));
+    }
+    Ok(())
 }
 
 fn periodic_axes(value: &Value, dimension: usize) -> Result<Vec<bool>, Error> {
@@ -74,7 +101,7 @@ fn periodic_axes(value: &Value, dimension: usize) -> Result<Vec<bool>, Error> {
     }
     let mut periodic = vec![false; dimension];
     for item in value.items() {
-        periodic[choice(item, &Variable::SPACE[..dimension], Variable::name)? as usize] = true;
+        periodic[choice(item, &Variable::SPACE[..dimension], Variable::name)?.index()] = true;
     }
     Ok(periodic)
 }

@@ -1,8 +1,10 @@
 //! From a document to a validated [`Problem`].
 
+mod boundary;
 mod equation;
 mod inputs;
 mod mesh;
+mod output;
 mod settings;
 mod system;
 mod values;
@@ -31,6 +33,7 @@ impl Problem {
         for entry in root.named("tables")? {
             reader.table(entry)?;
         }
+        reader.declare(&root)?;
         let parameters = root.get("parameters").map_or(Ok(&[][..]), Value::entries)?;
         let definitions = parameters.iter().map(definition).collect::<Result<Vec<_>, _>>()?;
         reader.scope.add_parameters(&definitions)?;
@@ -38,7 +41,9 @@ impl Problem {
         let (time, scheme) = reader.time(root.require("time")?)?;
         let model = match root.get("system") {
             Some(system) => {
-                root.refuse(&["mesh", "equation", "region", "boundary"], "[system]")?;
+                let on_mesh =
+                    ["mesh", "data", "equation", "variable", "region", "boundary", "point"];
+                root.refuse(&on_mesh, "[system]")?;
                 Model::System(Box::new(reader.system(system)?))
             }
             None => Model::Pde(Box::new(reader.pde(&root)?)),
@@ -106,6 +111,10 @@ fn places(document: &Value) -> Result<HashMap<String, Place>, Error> {
         let Kind::Table(entries) = &section.value.kind else { continue };
         for entry in entries {
             places.insert(format!("{}.{}", section.name, entry.name), entry.value.place.clone());
+            for key in entry.value.entries().unwrap_or_default() {
+                let path = format!("{}.{}.{}", section.name, entry.name, key.name);
+                places.insert(path, key.value.place.clone());
+            }
         }
     }
     Ok(places)

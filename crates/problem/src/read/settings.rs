@@ -1,18 +1,19 @@
-//! `[time]`, `[parareal]` and `[output]`.
+//! `[time]` and `[parareal]`.
+
+use std::f64::consts::SQRT_2;
 
 use super::values::{Reader, Section, choice};
-use crate::document::{Kind, Value};
-use crate::{
-    Error, Integral, MAX_STEPS, Method, Model, Output, Parareal, Probe, Scheme, TimeGrid, Variable,
-    quote, schema, show,
-};
-
-/// The most fields at chosen times.
-const MAX_TIMES: usize = 100_000;
+use crate::document::Value;
+use crate::{Error, MAX_STEPS, Method, Parareal, Scheme, TimeGrid, schema, show};
 
 impl Reader<'_> {
     pub fn time(&mut self, value: &Value) -> Result<(TimeGrid, Scheme), Error> {
         let section = Section::new(value, schema::TIME)?;
+        if section.flag("steady")? {
+            section.refuse(&["end", "step", "scheme"], "`steady`")?;
+            self.is_steady = true;
+            return Ok((self.grid, Scheme::Steady));
+        }
         let end = self.positive(section.require("end")?)?;
         let asked = section.require("step")?;
         let step = self.positive(asked)?;
@@ -28,6 +29,7 @@ impl Reader<'_> {
         }
         let scheme =
             section.optional("scheme", |value| choice(value, &Scheme::ALL, Scheme::name))?;
+        self.grid.stage = (scheme == Some(Scheme::TrBdf2)).then_some(2.0 - SQRT_2);
         Ok((self.grid, scheme.unwrap_or_default()))
     }
 
@@ -68,75 +70,5 @@ impl Reader<'_> {
             }
         }
         Ok(shares)
-    }
-
-    pub fn output(&mut self, value: Option<&Value>, model: &Model) -> Result<Output, Error> {
-        let mut output = Output { integrals: vec![], probes: vec![], steps: vec![], vtu_every: 1 };
-        let Some(value) = value else { return Ok(output) };
-        let section = Section::new(value, schema::OUTPUT)?;
-        if let Model::System(_) = model {
-            section.refuse(&["integrals", "probes"], "[system], which has no mesh")?;
-        }
-        let (integrals, probes) = (section.named("integrals")?, section.named("probes")?);
-        let mut headings = std::collections::HashSet::from(["t"]);
-        for entry in integrals.iter().chain(probes) {
-            if entry.name.trim().is_empty() {
-                return Err(entry.place.error("the name is empty"));
-            }
-            if !headings.insert(&entry.name) {
-                let name = quote(&entry.name);
-                return Err(entry.place.error(format!("the series already has a column {name}")));
-            }
-        }
-        for entry in integrals {
-            let integrand = self.formula(&entry.value, &Variable::ALL)?;
-            output.integrals.push(Integral { name: entry.name.clone(), integrand });
-        }
-        for entry in probes {
-            let point = entry.value.items().iter().map(|item| self.number(item));
-            let (point, place) = (point.collect::<Result<_, _>>()?, entry.value.place.clone());
-            output.probes.push(Probe { name: entry.name.clone(), point, place });
-        }
-        output.steps = section.optional("times", |value| self.steps(value))?.unwrap_or_default();
-        if let Some(every) = section.get("vtu_every") {
-            output.vtu_every = match every.kind {
-                Kind::Bool(on) => on.into(),
-                _ => self.count(every, 0..=1_000_000_000)?,
-            };
-        }
-        Ok(output)
-    }
-
-    fn steps(&mut self, times: &Value) -> Result<Vec<usize>, Error> {
-        if times.items().len() > MAX_TIMES {
-            return Err(times.place.error(format!("has more than {MAX_TIMES} times")));
-        }
-        let (grid, mut steps, mut moved) = (self.grid, Vec::new(), Vec::new());
-        for item in times.items() {
-            let time = self.number(item)?;
-            if !(0.0..=grid.end * (1.0 + 1e-9)).contains(&time) {
-                let (time, end) = (show(time), show(grid.end));
-                return Err(item
-                    .place
-                    .error(format!("{time} lies outside the run, from 0 to {end}")));
-            }
-            let step = grid.steps_in(time).min(grid.steps);
-            moved.extend((!grid.divides(time)).then_some((item, time, step)));
-            steps.push(step);
-        }
-        if let Some(&(item, time, step)) = moved.first() {
-            let (time, used) = (show(time), show(grid.time(step)));
-            let others = match moved.len() - 1 {
-                0 => String::new(),
-                count => format!(" (and so for {count} more)"),
-            };
-            self.warn(
-                item,
-                format!("{time} is not a step time, so the field is kept at {used}{others}"),
-            );
-        }
-        steps.sort_unstable();
-        steps.dedup();
-        Ok(steps)
     }
 }

@@ -2,11 +2,14 @@
 
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use crate::document::{Entry, Kind, Value};
 use crate::formula::Scope;
 use crate::schema::{Key, ROOT, Type};
-use crate::{Bundle, Error, Formula, Matrix, Point, TimeGrid, Variable, quote, show};
+use crate::{
+    Bundle, Data, Error, Formula, Matrix, Point, Storage, TimeGrid, Variable, quote, show,
+};
 
 /// The most tables, regions, boundaries, operators, integrals or probes.
 pub(super) const MAX_ITEMS: usize = 1000;
@@ -65,6 +68,11 @@ impl<'a> Section<'a> {
         }
     }
 
+    /// A key that is `true` or `false`, and by default the latter.
+    pub fn flag(&self, key: &str) -> Result<bool, Error> {
+        Ok(self.optional(key, Value::boolean)?.unwrap_or(false))
+    }
+
     /// Fails if any of `keys` is there beside `other`.
     pub fn refuse(&self, keys: &[&str], other: &str) -> Result<(), Error> {
         match self.0.entries()?.iter().find(|entry| keys.contains(&entry.name.as_str())) {
@@ -94,18 +102,30 @@ pub(super) struct Reader<'a> {
     pub warnings: Vec<String>,
     /// Set by reading `[time]`, which comes before every formula that may depend on time.
     pub grid: TimeGrid,
+    pub is_steady: bool,
+    /// A content or a changing capacity, which a steady problem leaves out.
+    pub unused_storage: Option<Storage>,
     pub matrices: HashMap<String, Matrix>,
+    pub data: Vec<Arc<Data>>,
+    /// Those of the `[variable]` sections, and which of them `u` stands for in what is read next.
+    pub names: Vec<String>,
+    pub own: usize,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(bundle: &'a Bundle) -> Self {
-        let grid = TimeGrid { end: 1.0, steps: 1 };
+        let grid = TimeGrid::new(1.0, 1);
         Self {
             bundle,
             scope: Scope::default(),
             warnings: Vec::new(),
             grid,
+            is_steady: false,
+            unused_storage: None,
             matrices: HashMap::new(),
+            data: Vec::new(),
+            names: Vec::new(),
+            own: 0,
         }
     }
 
@@ -114,14 +134,23 @@ impl<'a> Reader<'a> {
             Kind::Number(number) => Formula::constant(number).with_place(&value.place),
             _ => self.scope.compile(value.text("a number or a formula")?, &value.place)?,
         };
-        let mut forbidden = Variable::ALL.into_iter().filter(|each| !allowed.contains(each));
-        if let Some(variable) = forbidden.find(|&variable| formula.depends_on(variable)) {
-            let names: Vec<_> = allowed.iter().map(|variable| variable.name()).collect();
+        let formula = formula.renamed(Variable::of(self.own), Variable::SOLUTION);
+        let spelled = |variable: Variable| variable.spelled(&self.names, self.own);
+        let forbidden = formula.variables().filter(|each| !allowed.contains(&each.kind()));
+        let forbidden = forbidden.min_by_key(|each| each.index()).map(spelled);
+        let forbidden = forbidden.map(|name| format!("`{name}`")).or_else(|| {
+            (formula.depends_on_space() && !allowed.contains(&Variable::X)).then(|| "[data]".into())
+        });
+        if let Some(found) = forbidden {
+            let names: Vec<_> = allowed.iter().copied().map(spelled).collect();
             let rule = match names.len() {
                 0 => "must be a constant".into(),
+                _ if self.names.len() > 1 && allowed.contains(&Variable::U) => {
+                    format!("may depend only on {}, and the other variables", names.join(", "))
+                }
                 _ => format!("may depend only on {}", names.join(", ")),
             };
-            return Err(formula.error(format!("depends on `{variable}`, but {rule}")));
+            return Err(formula.error(format!("depends on {found}, but {rule}")));
         }
         match formula.as_constant() {
             Some(value) if !value.is_finite() => {
@@ -134,7 +163,11 @@ impl<'a> Reader<'a> {
     /// A formula that is needed throughout the run.
     pub fn formula(&mut self, value: &Value, allowed: &[Variable]) -> Result<Formula, Error> {
         let formula = self.compile(value, allowed)?;
-        if formula.depends_on(Variable::T) {
+        if formula.depends_on(Variable::T) && self.is_steady {
+            return Err(
+                formula.error("depends on `t`, which cannot be combined with `time.steady`")
+            );
+        } else if formula.depends_on(Variable::T) {
             let (steps, samples) = (self.grid.steps, self.grid.steps.min(TIME_SAMPLES));
             let step = |sample: usize| (steps as u64 * sample as u64 / samples as u64) as usize;
             // The ends come first, so that a short table is told how far it has to reach.
@@ -197,6 +230,37 @@ impl<'a> Reader<'a> {
         Err(value.place.error(format!("must be {rule}, but is {}", show(number))))
     }
 
+    /// Reads a section that, with named variables, has a table for each beside the `shared` keys.
+    pub fn for_variables<T>(
+        &mut self,
+        value: &Value,
+        shared: &[&str],
+        mut read: impl FnMut(&mut Self, &Value) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        if self.names.is_empty() {
+            return Ok(vec![read(self, value)?]);
+        }
+        let example =
+            format!("write a table for each variable, as in {} = {{ ... }}", self.names[0]);
+        let mut all = Vec::new();
+        for entry in value.entries()?.iter().filter(|entry| !shared.contains(&&*entry.name)) {
+            self.own = self.names.iter().position(|name| *name == entry.name).ok_or_else(|| {
+                let error =
+                    entry.place.error(format!("there is no variable {}", quote(&entry.name)));
+                match entry.value.kind {
+                    Kind::Table(_) => error.suggesting(&entry.name, &self.names),
+                    _ => error.with_help(&example),
+                }
+            })?;
+            all.push(read(self, &entry.value)?);
+        }
+        if all.is_empty() {
+            Err(value.place.error("names no variable").with_help(example))
+        } else {
+            Ok(all)
+        }
+    }
+
     pub fn warn(&mut self, value: &Value, message: String) {
         self.warnings.push(format!("{}: {message}", value.place));
     }
@@ -208,12 +272,18 @@ fn check_at(formula: &Formula, t: f64) -> Result<(), Error> {
     if let Some(gap) = formula.table_gap(&point) {
         return Err(formula.error(gap));
     }
-    let mut others = Variable::ALL.into_iter().filter(|&variable| variable != Variable::T);
-    if t > 0.0
-        && !others.any(|other| formula.depends_on(other))
-        && !formula.eval(&point).is_finite()
-    {
+    let is_known = !formula.depends_on_space() && !formula.depends_on_solution();
+    if t > 0.0 && is_known && !formula.eval(&point).is_finite() {
         return Err(formula.error(format!("is not finite at t = {}", show(t))));
     }
     Ok(())
+}
+
+pub(super) fn non_negative(formula: Formula) -> Result<Formula, Error> {
+    match formula.as_constant() {
+        Some(value) if value < 0.0 => {
+            Err(formula.error(format!("must not be negative, but is {}", show(value))))
+        }
+        _ => Ok(formula),
+    }
 }

@@ -13,7 +13,7 @@ fn npy(descr: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
 fn initial(bytes: &[u8], row: Option<i64>) -> Result<Vec<f64>, Error> {
     let value = row.map_or("x.npy".into(), |row| format!("{{ file = 'x.npy', row = {row} }}"));
     let problem = parse(PDE, &[&format!("equation.initial={value}")], &[("x.npy", bytes)])?;
-    let Initial::Values(vector) = &problem.pde().unwrap().equation.initial else { panic!() };
+    let Initial::Values(vector) = &problem.pde().unwrap().equations[0].initial else { panic!() };
     Ok(vector.values.to_vec())
 }
 

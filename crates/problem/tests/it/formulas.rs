@@ -13,7 +13,7 @@ fn formula(text: &str) -> Formula {
 fn source(parameters: &str, text: &str) -> Result<Formula, parapod_problem::Error> {
     let file = PDE.replace("eps = 0.1", &format!("eps = 0.1\n{parameters}"));
     let problem = parse(&file.replace("cos(y) * t", text), &[], &[])?;
-    Ok(problem.pde().unwrap().equation.source.clone())
+    Ok(problem.pde().unwrap().equations[0].source.clone())
 }
 
 #[test]

@@ -37,8 +37,8 @@ fn reads_every_section() {
     assert_eq!(shape.lengths, [2.0 * PI, 1.0]);
     assert_eq!((&shape.cells[..], &shape.periodic[..]), (&[8, 8][..], &[true, false][..]));
     assert_eq!((shape.split, pde.mesh.refine, problem.scheme), (Split::Bisection, 1, Scheme::Bdf2));
-    assert!(matches!(pde.equation.diffusion, Diffusion::Tensor(..)) && pde.is_nonlinear());
-    assert!(matches!(pde.boundaries[0].condition, Condition::Transfer { .. }));
+    assert!(matches!(pde.equations[0].diffusion, Diffusion::Tensor(..)) && pde.is_nonlinear());
+    assert!(matches!(pde.boundaries[0].condition, Condition::Natural { transfer: Some(_), .. }));
     assert!(matches!(pde.boundaries[1].condition, Condition::Value(_)));
     let parareal = &problem.parareal;
     assert_eq!((parareal.method, parareal.subintervals), (Some(Method::FixedPod), Some(3)));
@@ -154,7 +154,7 @@ fn deep_documents_are_refused() {
 #[test]
 fn a_step_that_does_not_divide_the_end_shrinks() {
     let problem = with(&["time.step=0.3"]);
-    assert_eq!(problem.time, TimeGrid { end: 2.0, steps: 7 });
+    assert_eq!(problem.time, TimeGrid::new(2.0, 7));
     assert!(problem.warnings()[0].contains("0.3 does not divide 2"));
     assert_eq!(with(&["time.step=1e9"]).time.steps, 1);
     for step in ["time.step=1/65", "time.step=0.01538461538"] {

@@ -11,7 +11,7 @@ fn source(bytes: &[u8], options: &str, formula: &str) -> Result<Formula, Error> 
         &format!("equation.source={formula}"),
     ];
     let problem = parse(PDE, &flags.map(String::as_str), &[("w.csv", bytes)])?;
-    Ok(problem.pde().unwrap().equation.source.clone())
+    Ok(problem.pde().unwrap().equations[0].source.clone())
 }
 
 fn table(text: &str, options: &str) -> Result<Formula, Error> {

@@ -1,6 +1,6 @@
 //! The reduced model's steps over some stretches, with the bound that passes or stops each.
 
-use parapod_linalg::{Columns, GalerkinMarch, Matrix, Sketch, View, vector};
+use parapod_linalg::{Columns, GalerkinMarch, Matrix, Scheme, Sketch, View, vector};
 use parapod_schedule::Failure;
 use serde::{Deserialize, Serialize};
 
@@ -119,6 +119,7 @@ struct Walker<'a> {
     attempt: &'a Attempt,
     config: &'a Config,
     level: &'a Level,
+    basis: &'a Columns<'a, f64>,
     marks: Vec<usize>,
     sketch: Matrix,
     march: GalerkinMarch<'a>,
@@ -133,7 +134,7 @@ impl Walker<'_> {
         scales: Scales,
         context: &Context<'_>,
     ) -> Result<Walked, Failure> {
-        let Self { attempt, config, level, marks, sketch, march } = self;
+        let Self { attempt, config, level, basis, marks, sketch, march } = self;
         let (modes, width, tolerance) = (march.state(0).len(), sketch.rows, config.tolerance);
         let rows = || Matrix::zeros(0, modes);
         let moments = [sketch.cols, if attempt.directions.is_some() { width } else { 0 }]
@@ -153,8 +154,20 @@ impl Walker<'_> {
             append(&mut out.at_rows, march.state(0));
             out.times.push(0.0);
         }
+        let stages = config.scheme.stages();
         let (mut residuals, mut sketched) =
-            (vec![0.0; BATCH * width], vec![0.0; BATCH * sketch.cols]);
+            (vec![0.0; BATCH * stages * width], vec![0.0; BATCH * stages * sketch.cols]);
+        // The size that the tolerance refers to. Unless the coefficients tell it, only results have one.
+        let measured = |coefficients: &[f64], is_needed: bool| match level.system.measure {
+            None => Some(size_of(coefficients)),
+            Some(_) => is_needed.then(|| {
+                level.size(
+                    &basis.expand(&Matrix { rows: 1, cols: modes, data: coefficients.to_vec() })[0],
+                )
+            }),
+        };
+        let narrowing = measured(march.state(0), true)
+            .map_or(1.0, |it| ratio(it.spread, size_of(march.state(0)).spread));
         let (mut weights, mut steps) = (march.weights().to_vec(), Vec::with_capacity(BATCH));
         let (mut size, mut widest, mut own, mut steady) =
             (size_of(march.state(0)), 0.0f64, 0.0f64, None);
@@ -162,11 +175,11 @@ impl Walker<'_> {
         for first in (span.0..span.1).step_by(BATCH) {
             context.progress(first, span)?;
             steps.clear();
-            for (step, residual) in (first + 1..=span.1).zip(residuals.chunks_mut(width)) {
-                let allowed =
-                    SOLVER_SHARE * attempt.allowance * size.spread / (span.1 - span.0) as f64;
+            for (step, residual) in (first + 1..=span.1).zip(residuals.chunks_mut(stages * width)) {
+                let allowed = SOLVER_SHARE * attempt.allowance * narrowing.min(1.0) * size.spread
+                    / (span.1 - span.0) as f64;
                 march.step(allowed.max(4e-16 * size.norm), residual);
-                let both = [&weights[..], march.weights()];
+                let both = [&weights[..], march.stage_weights(), march.weights()];
                 let damping = steady.unwrap_or_else(|| {
                     Damping::of(&attempt.rates, config.scheme, config.clock.step(), both, step == 1)
                 });
@@ -174,7 +187,8 @@ impl Walker<'_> {
                 weights.copy_from_slice(march.weights());
                 size = size_of(march.state(0));
                 let is_mark = marks.binary_search(&step).is_ok();
-                steps.push((step, damping, size, is_mark));
+                let measured = measured(march.state(0), is_mark || step == span.1);
+                steps.push((step, damping, (size, measured), is_mark));
                 if is_mark {
                     append(&mut out.at_marks, march.state(0));
                 }
@@ -183,23 +197,33 @@ impl Walker<'_> {
                     out.times.push(config.clock.time(step));
                 }
             }
-            let residuals = View::new(&residuals, steps.len(), width);
+            let residuals = View::new(&residuals, stages * steps.len(), width);
             residuals.times_into(sketch.view(), &mut sketched);
             if attempt.directions.is_some() {
-                let sketched = View::new(&sketched, steps.len(), sketch.cols);
+                let sketched = View::new(&sketched, stages * steps.len(), sketch.cols);
                 out.moments[0].add_product(sketched.t(), sketched);
                 out.moments[1].add_product(sketched.t(), residuals);
             }
-            for (&(step, damping, size, is_mark), sketched) in
-                steps.iter().zip(sketched.chunks(sketch.cols))
+            for (&(step, damping, (whole, size), is_mark), sketched) in
+                steps.iter().zip(sketched.chunks(stages * sketch.cols))
             {
-                let rest = attempt.safety * vector::norm(&sketched[..Sketch::ROWS]);
-                let mean = if level.conserves_mean { sketched[Sketch::ROWS].abs() } else { 0.0 };
-                out.bound.step(&damping, Distance { rest, mean }, level.allowed(size));
-                let scale = scale_at(config, &mut out.scales, step, size);
-                (widest, own) =
-                    (widest.max(scale), largest([own, damping.exit * out.bound.own.total()]));
+                let (mut rest, mut mean) = (0.0, 0.0);
+                for (weight, sketched) in
+                    [1.0, Scheme::STAGE_WEIGHT].into_iter().zip(sketched.rchunks(sketch.cols))
+                {
+                    rest += weight * attempt.safety * vector::norm(&sketched[..Sketch::ROWS]);
+                    mean += if level.conserves_mean {
+                        weight * sketched[Sketch::ROWS].abs()
+                    } else {
+                        0.0
+                    };
+                }
+                out.bound.step(&damping, Distance { rest, mean }, level.allowed(whole));
+                own = largest([own, damping.exit * out.bound.own.total()]);
                 piled_up = largest([piled_up, damping.exit * out.bound.whole().reduced.total()]);
+                let Some(size) = size else { continue };
+                let scale = scale_at(config, &mut out.scales, step, size);
+                widest = widest.max(scale);
                 out.relative = out.bound.whole().estimate(damping.exit, scale).total;
                 if is_mark {
                     out.marks.push(Reached { step, size, bound: out.relative });
@@ -269,8 +293,15 @@ impl Compute<Systems> for Attempt {
             self.cuts[0],
             &start,
         );
-        let mut walker =
-            Walker { attempt: &self, config, level, marks: marks(config), sketch, march };
+        let mut walker = Walker {
+            attempt: &self,
+            config,
+            level,
+            basis: &basis,
+            marks: marks(config),
+            sketch,
+            march,
+        };
 
         let observer = level.observer().filter(|_| self.series.is_some());
         let mut series =

@@ -1,6 +1,8 @@
 //! The tasks that add to the basis. It is orthonormal and grows by blocks, which never change; its
 //! first mode is the constant, so that neither a mean nor an offset costs the others any digits.
 
+use std::sync::Arc;
+
 use parapod_linalg::sparse::Sparse;
 use parapod_linalg::{Basis, Columns, Matrix, Snapshots, enrich, vector};
 use parapod_schedule::Failure;
@@ -140,12 +142,14 @@ struct Sampler {
     snapshots: Snapshots<f64>,
     /// The largest spread over the unknowns.
     spread: f64,
+    /// The level, if only it can tell the spread that the tolerance refers to.
+    measured: Option<Arc<Level>>,
 }
 
 impl Sampler {
     fn new(rows: usize, (from, to): Span, count: usize) -> Self {
         let steps = split_evenly(from, to, count.min(to - from)).split_off(1);
-        Self { snapshots: Snapshots::new(rows, steps.len()), steps, spread: 0.0 }
+        Self { snapshots: Snapshots::new(rows, steps.len()), steps, spread: 0.0, measured: None }
     }
 }
 
@@ -163,7 +167,10 @@ impl Watch for Sampler {
         context.charge(|seconds| &mut seconds.fine);
         self.snapshots.push(state);
         if self.steps.iter().rev().step_by(8).any(|&measured| measured == step) {
-            self.spread = self.spread.max(vector::mean_and_spread(state, &mut state.to_vec()).1);
+            self.spread = self.spread.max(match &self.measured {
+                Some(level) => level.size(state).spread / level.volume.sqrt(),
+                None => vector::mean_and_spread(state, &mut state.to_vec()).1,
+            });
         }
         context.charge(|seconds| &mut seconds.pod);
         Ok(())
@@ -175,6 +182,7 @@ impl Compute<Systems> for Learn {
         context.whole = Some(systems.config.clock.steps);
         let level = systems.level(0, context)?;
         let mut sampler = Sampler::new(level.unknowns(), self.solve.span, self.snapshots);
+        sampler.measured = level.system.measure.is_some().then(|| level.clone());
         let solved = self.solve.run(systems, &mut sampler, context)?;
         let unit = sampler.spread * (level.volume * sampler.steps.len() as f64).sqrt();
         let extended =

@@ -46,7 +46,7 @@ impl Method for Certified {
     fn obstacle(&self, facts: &Facts) -> Option<&'static str> {
         facts
             .is_nonlinear()
-            .then_some("proves its error for linear problems only, and this one depends on `u`")
+            .then_some("proves its error for linear problems only, and this one depends on `u`, or has a `content` or a `capacity` that changes")
     }
 
     fn settle(&self, facts: &Facts, choices: &mut Choices) -> Option<String> {

@@ -65,7 +65,9 @@ impl Compute<Systems> for Transition {
         let mut transition = identity.clone();
         if system.operator.is_steady() {
             let mut power = match config.scheme {
-                Scheme::Bdf2 => bdf2_root(mean_over(span.0, span.0 + 1), clock.step()),
+                Scheme::Bdf2 | Scheme::TrBdf2 => {
+                    bdf2_root(mean_over(span.0, span.0 + 1), clock.step())
+                }
                 _ => advance(mean_over(span.0, span.0 + 1), 1, identity.clone()),
             };
             let mut steps = span.1 - span.0;

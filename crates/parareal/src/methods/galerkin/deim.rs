@@ -5,6 +5,7 @@ use parapod_linalg::{Columns, Matrix, vector};
 use parapod_schedule::Array;
 use parapod_system::{Nonlinear, NonlinearRows};
 
+use super::content::Stored;
 use super::space::Space;
 use crate::systems::Factor;
 use crate::task::{Input, matrix_array, vector_array};
@@ -61,6 +62,7 @@ pub struct Hyper<'a> {
     weights: Matrix,
     values: Matrix,
     jacobian: Matrix,
+    pub stored: Option<Stored<'a>>,
 }
 
 impl<'a> Hyper<'a> {
@@ -85,6 +87,7 @@ impl<'a> Hyper<'a> {
             values: Matrix::zeros(picked.len(), 1),
             jacobian: Matrix::zeros(picked.len(), rows.support().len()),
             rows,
+            stored: None,
         }
     }
 
@@ -108,6 +111,7 @@ impl<'a> Hyper<'a> {
         (time, length): (f64, f64),
         mut y: Matrix,
     ) -> Option<Matrix> {
+        let before = self.stored.as_ref().map(|stored| stored.at(&y).0);
         for _ in 0..MAX_NEWTON {
             let state = self.support.times(&y);
             self.rows.evaluate(time, &state.data, &mut self.values.data, &mut self.jacobian.data);
@@ -116,6 +120,12 @@ impl<'a> Hyper<'a> {
             residual.add_scaled(-length, &self.weights.times(&self.values));
             let mut jacobian = matrix.clone();
             jacobian.add_scaled(length, &self.derivative());
+            if let Some((stored, before)) = self.stored.as_ref().zip(before.as_ref()) {
+                let (now, slope) = stored.at(&y);
+                residual.add_scaled(1.0, before);
+                residual.add_scaled(-1.0, &now);
+                jacobian.add_scaled(1.0, &slope);
+            }
             let update = jacobian.solve(residual);
             y.add_scaled(1.0, &update);
             // Convergence is quadratic, so this leaves only round-off.

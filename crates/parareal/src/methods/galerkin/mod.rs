@@ -1,5 +1,6 @@
 //! Galerkin models on POD bases: what `adaptive` and `fixed-pod` share.
 
+mod content;
 mod deim;
 mod propagator;
 mod reduced;

@@ -3,6 +3,7 @@
 use parapod_schedule::Failure;
 use serde::{Deserialize, Serialize};
 
+use super::content::Stored;
 use super::deim::Hyper;
 use super::reduced::Reduced;
 use crate::config::Span;
@@ -63,6 +64,7 @@ impl Loaded<'_> {
         let term = level.system.nonlinear.as_deref();
         let mut hyper =
             term.map(|term| Hyper::load(term, &reduced.space, basis, model, reduced.stored()));
+        hyper.iter_mut().for_each(|hyper| hyper.stored = Stored::new(level, &reduced.space));
         let forcing =
             if matches!(start, Start::Change(_)) { Vec::new() } else { reduced.forcing() };
         let end = start.apply(|state, _| {

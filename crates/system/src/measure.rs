@@ -1,0 +1,22 @@
+//! What the unknowns stand for, where they are not simply one variable.
+
+/// How errors are measured: in the L2 norm of each variable, against that variable's own size.
+pub struct Measure {
+    /// How many there are.
+    pub variables: usize,
+    /// The variable of each unknown.
+    pub variable_of: Vec<u8>,
+    /// On the pattern of the mass matrix, each variable's L2 product, scaled so that no change of
+    /// the solution is larger in it than the change of the unknowns is in the mass matrix.
+    pub plain: Vec<f64>,
+    /// The largest ratio of two capacities of one variable.
+    pub contrast: f64,
+}
+
+/// A content may jump or stay flat as the solution `u` grows, so neither determines the other. The
+/// unknown `x` is their mean, with the content in the units of `u`, and determines both.
+pub trait Content: Send + Sync {
+    /// Overwrites `u` with the solution, and `slopes` with `du/dx`, which lies from 0 to 2. For an
+    /// unknown without a content they are `x` and 1. The mass matrix is diagonal in all other rows.
+    fn solution(&self, x: &[f64], u: &mut [f64], slopes: &mut [f64]);
+}
