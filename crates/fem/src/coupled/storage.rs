@@ -72,6 +72,10 @@ impl NodalStorage {
         // The slope is at least 1.
         let (mut low, mut high) =
             if miss > 0.0 { (u - 2.0 * miss, u) } else { (u, u - 2.0 * miss) };
+        // Jumps are mostly at zero, or at the known value, where a whole body may start.
+        let mut likely = [0.0, known]
+            .into_iter()
+            .flat_map(|at| [at, (at + 1e-300).next_up(), (at - 1e-300).next_down()]);
         let mut before = f64::INFINITY;
         for _ in 0..MOST_ROUNDS {
             if miss.is_finite()
@@ -91,10 +95,8 @@ impl NodalStorage {
             before = miss.abs();
             u = match () {
                 () if is_trusted => newton,
-                // Most jumps are at zero, which halving would never reach.
-                () if low < 0.0 && 0.0 < high => 0.0,
                 () if middle <= low || middle >= high || high - low <= 1e-17 * level.abs() => break,
-                () => middle,
+                () => likely.find(|&at| low < at && at < high).unwrap_or(middle),
             };
             (miss, slope, noise) = excess(u);
         }
