@@ -113,14 +113,14 @@ impl Assembly<'_> {
             });
         }
         system.lumping = survey.map(|survey| survey.lumping);
-        system.measure = survey.filter(|survey| survey.most > survey.least).map(
-            |Survey { least, most, .. }| Measure {
+        system.measure = survey
+            .filter(|survey| survey.most > survey.least || weak.pde.equations[0].lumped)
+            .map(|Survey { least, most, .. }| Measure {
                 variables: 1,
                 variable_of: vec![0; space.unknowns],
                 plain: assembler.matrix(&weak.product(&[least])),
                 contrast: most / least,
-            },
-        );
+            });
         Ok(system)
     }
 

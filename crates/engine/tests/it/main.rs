@@ -5,6 +5,7 @@ mod cases;
 mod certified;
 mod methods;
 mod orders;
+mod physics;
 mod reference;
 mod routes;
 mod stopping;

@@ -17,7 +17,7 @@ fn error(text: &str, settings: &str, exact: Exact) -> f64 {
     vector::norm(&errors) / (errors.len() as f64).sqrt()
 }
 
-fn assert_order(what: &str, [coarse, fine]: [f64; 2], expected: f64) {
+pub fn assert_order(what: &str, [coarse, fine]: [f64; 2], expected: f64) {
     let order = (coarse / fine).log2();
     assert!(
         (order - expected).abs() < 0.2,
@@ -113,7 +113,9 @@ fn a_refined_mesh_file() {
 fn every_scheme() {
     let linear = "velocity = ['cos(t)'], source = '3*(1 + x)*cos(3*t) + cos(t)*sin(3*t)'";
     let nonlinear = "velocity = ['u'], source = '(1 + x)*(3*cos(3*t) + sin(3*t)^2)'";
-    for (scheme, order) in [("implicit-euler", 1.0), ("crank-nicolson", 2.0), ("bdf2", 2.0)] {
+    for (scheme, order) in
+        [("implicit-euler", 1.0), ("crank-nicolson", 2.0), ("bdf2", 2.0), ("tr-bdf2", 2.0)]
+    {
         for terms in [linear, nonlinear] {
             let text = format!(
                 "mesh = {{ box = [1], cells = 80 }}\nequation = {{ diffusion = 0.01, {terms} }}

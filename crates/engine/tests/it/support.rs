@@ -21,7 +21,7 @@ pub struct Solved {
 }
 
 /// Settings are separated by semicolons.
-fn overrides(settings: &str) -> Vec<String> {
+pub fn overrides(settings: &str) -> Vec<String> {
     settings.split(';').map(str::trim).filter(|each| !each.is_empty()).map(String::from).collect()
 }
 
@@ -85,6 +85,18 @@ impl Solved {
         &self.states.last().unwrap().1
     }
 
+    /// A column of the series, by its heading.
+    pub fn column(&self, name: &str) -> Vec<f64> {
+        let names = self.job.discretisation().observed_names();
+        let at = ["t".to_owned()].iter().chain(&names).position(|known| known == name).unwrap();
+        self.series.chunks(1 + names.len()).map(|row| row[at]).collect()
+    }
+
+    /// The last value in that column.
+    pub fn value(&self, name: &str) -> f64 {
+        self.column(name).pop().unwrap()
+    }
+
     /// The true error after each pass.
     pub fn errors(&self) -> Vec<f64> {
         self.status.iterations.iter().map(|iteration| iteration.error.unwrap()).collect()
@@ -99,12 +111,12 @@ impl Solved {
         self.norm(&vector::difference(self.last(), other.last())) / self.norm(other.last())
     }
 
-    /// Each node's position, and the value there in one of the states.
+    /// Each node's position, and the value there in one of the states; one variable after another.
     pub fn nodal(&self, state: usize) -> Vec<([f64; 3], f64)> {
         let (meshes, (step, unknowns)) = (self.job.discretisation(), &self.states[state]);
         let nodes = meshes.nodes().unwrap();
         let values = meshes.nodal_values(self.job.problem().time.time(*step), unknowns);
         let padded = |at: &[f64]| std::array::from_fn(|axis| at.get(axis).copied().unwrap_or(0.0));
-        nodes.coordinates.chunks(nodes.dimension).map(padded).zip(values).collect()
+        nodes.coordinates.chunks(nodes.dimension).map(padded).cycle().zip(values).collect()
     }
 }

@@ -6,7 +6,7 @@ use parapod_linalg::sparse::Sparse;
 use parapod_linalg::{
     Basis, Budget, Coercivity, Columns, Matrix, Sketch, Snapshots, enrich, vector,
 };
-use parapod_system::{Csr, Family, Grid, System};
+use parapod_system::{Csr, Grid, System};
 use proptest::prelude::*;
 
 /// Linear elements on a ring of unit length, with a stiffness and a mass for each cell.

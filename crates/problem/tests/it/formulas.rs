@@ -176,7 +176,7 @@ fn printed(smooth: bool) -> impl Strategy<Value = Printed> {
         prop::sample::select(&[0.0, 0.25, 1.0, 2.0][..])
             .prop_map(move |n: f64| atom(n.to_string(), n)),
         prop::sample::select(&[X, Y, Z, T, U, U][..])
-            .prop_map(move |v| atom(v.to_string(), POINT.0[v as usize])),
+            .prop_map(move |v| atom(v.to_string(), POINT.0[v.index()])),
     ];
     leaf.prop_recursive(4, 24, 2, move |inner| {
         (0..if smooth { 9 } else { 12 }, inner.clone(), inner).prop_map(|(kind, a, b)| {

@@ -138,6 +138,85 @@ impl Dice {
     }
 }
 
+/// What a problem is made of so far.
+struct Sketch<'a> {
+    diffusion: f64,
+    offset: f64,
+    /// The solution less its offset.
+    v: &'a str,
+    is_periodic: bool,
+}
+
+impl Dice {
+    /// Lines with further terms for the variable `u`, whose other lines are in `text`.
+    fn more_terms(
+        &mut self,
+        text: &str,
+        Sketch { diffusion, v, is_periodic, .. }: &Sketch,
+    ) -> String {
+        let mut lines = vec![match self.random.usize(..8) {
+            0 => format!("equation.capacity = '1 + {}*(x > 0.45)'", self.size(0.1, 1000.0)),
+            1 => format!("equation.capacity = '{}*exp(2*x)'", self.size(0.03, 3.0)),
+            2 => format!("equation.capacity = '2 + sin({}*t) + tanh({v})/2'", self.frequency()),
+            3 => format!(
+                "equation.content = '{v} + {}'",
+                self.pick(&["(V > 0.1)", "V^3", "tanh(9*V)"]).replace('V', v)
+            ),
+            _ => String::new(),
+        }];
+        lines.extend(self.chance(0.3).then(|| "equation.lumped = true".to_owned()));
+        let is_conservative = text.contains("velocity") && self.chance(0.5);
+        lines.extend(is_conservative.then(|| "equation.conservative = true".to_owned()));
+        if !is_periodic && !text.contains("boundary.xmax") {
+            lines.push(match is_conservative {
+                true => "boundary.xmax.outflow = true".to_owned(),
+                false => {
+                    format!("boundary.xmax.flux = '{diffusion}*(1 - {v}^{})'", self.pick(&[1, 3]))
+                }
+            });
+        }
+        if self.chance(0.3) {
+            let along = if self.chance(0.7) {
+                "0.37".to_owned()
+            } else {
+                format!("0.5 + 0.3*sin({}*t)", self.frequency())
+            };
+            let across = if self.dimension == 2 { ", 0.6" } else { "" };
+            lines.push(format!(
+                "point.p.at = ['{along}'{across}]\npoint.p.source = '{}'",
+                self.in_time()
+            ));
+        }
+        lines.join("\n") + "\n"
+    }
+
+    /// Names the variable of a `text`, and couples a second one of quite another size to it.
+    fn second_variable(
+        &mut self,
+        text: &str,
+        Sketch { diffusion, offset, v, .. }: &Sketch,
+    ) -> String {
+        let (unit, rate) = (self.pick(&[1.0, 1e-9, 1e7]), self.size(0.3, 30.0) / self.end);
+        let back = self.pick(&[0.0, 1.0, -1.0, -4.0]) * rate / unit;
+        let mut text =
+            text.replace("equation.source = '", &format!("equation.source = '{back:e}*w + "));
+        for (old, new) in [
+            ("equation.", "variable.u."),
+            (".xmin", ".xmin.u"),
+            (".xmax", ".xmax.u"),
+            (".p.source", ".p.u.source"),
+        ] {
+            text = text.replace(old, new);
+        }
+        let feed = if self.chance(0.25) { format!("sin(u - ({offset}))") } else { (*v).to_owned() };
+        let initial = if self.chance(0.6) { self.in_space() } else { "0".to_owned() };
+        let diffusion = diffusion * self.pick(&[0.0, 0.1, 10.0]);
+        text + &format!(
+            "variable.w = {{ diffusion = {diffusion}, source = '{rate}*({unit:e}*{feed} - w)', initial = '{unit:e}*{initial}' }}\n"
+        )
+    }
+}
+
 /// The problem of this seed.
 pub fn draw(seed: u64) -> Drawn {
     let mut random = Rng::with_seed(seed).fork();
@@ -183,7 +262,18 @@ equation.initial = '{offset} + {initial}'\n"
     for side in ["xmin", "xmax"].into_iter().filter(|_| !periodic) {
         text += &dice.boundary(side, offset, diffusion);
     }
-    let scheme = dice.pick(&["implicit-euler", "implicit-euler", "crank-nicolson", "bdf2"]);
+    let sketch = Sketch { diffusion, offset, v: &v, is_periodic: periodic };
+    if dice.chance(0.5) {
+        text += &dice.more_terms(&text, &sketch);
+    }
+    if dice.chance(0.25) {
+        text = dice.second_variable(&text, &sketch);
+    }
+    if !periodic && !text.contains("xmin") && dice.chance(0.3) {
+        text = text.replace("periodic = false", "symmetry = 'axial'");
+    }
+    let scheme =
+        dice.pick(&["implicit-euler", "implicit-euler", "crank-nicolson", "bdf2", "tr-bdf2"]);
     let (subintervals, tolerance) =
         ((dice.size(1.0, 201.0) as usize).min(steps / 2), dice.pick(&[1e-3, 1e-6, 1e-6, 1e-9]));
     // A warm-up gives every method the same boundaries.

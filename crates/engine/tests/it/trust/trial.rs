@@ -73,34 +73,43 @@ fn run(drawn: &Drawn, method: &str, verify: bool) -> Option<Ran> {
     Some(Ran { status: scheduler.status().clone(), verdict: outcome.verdict, states, job })
 }
 
-/// Measures the states anew, so that it owes nothing to the run's own comparison.
-fn fault(ran: &Ran, exact: &Ran, tolerance: f64) -> Option<String> {
+/// Measures each variable anew, with the plain mass matrix of its mesh, so that it owes nothing to the
+/// run's own comparison.
+fn fault(ran: &Ran, exact: &Ran, drawn: &Drawn) -> Option<String> {
     if exact.verdict != Verdict::Converged || ran.states.len() != exact.states.len() {
         return Some("the sequential solve has other states".to_owned());
     }
-    let system = exact.job.discretisation().assemble(0).expect("it was assembled before");
-    let mass = Sparse::from(&system.mass);
-    let lumped = mass.times(&vec![1.0; system.unknowns()]);
-    let last = ran.status.iterations.last()?;
+    let bare =
+        format!("{}\nequation = {{}}\ntime = {{ end = 1, step = 1 }}", drawn.text.lines().next()?);
+    let bare = Job::new(Bundle::from_text("bare.toml", &bare), Settings::default())
+        .expect("it has a mesh");
+    let system = bare.discretisation().assemble(0).expect("it has no terms");
+    let (mass, nodes, last) =
+        (Sparse::from(&system.mass), system.unknowns(), ran.status.iterations.last()?);
     let claim = if ran.status.assurance == Some(Assurance::Safeguard) {
-        tolerance
+        drawn.tolerance
     } else {
-        last.estimate.min(tolerance)
+        last.estimate.min(drawn.tolerance)
     };
-    let mut peak = 0.0f64;
-    ran.states.iter().zip(&exact.states).enumerate().find_map(|(n, (state, exact))| {
-        let mean = vector::dot(&lumped, exact) / lumped.iter().sum::<f64>();
-        let spread = mass.norm(&exact.iter().map(|value| value - mean).collect::<Vec<_>>());
-        peak = peak.max(mass.norm(exact));
-        let error = mass.norm(&vector::difference(state, exact));
-        let is_within = error <= (claim * spread).max(ROUND_OFF * peak)
-            && last.error.is_some_and(|error| error <= tolerance);
-        (!is_within).then(|| {
-            format!(
-                "state {n} is off by {:e}, verified {:?}, claimed {claim:e}",
-                error / spread,
-                last.error
-            )
+    let values = |state: &[f64]| exact.job.discretisation().nodal_values(0.0, state);
+    let unknown = values(&vec![f64::NAN; exact.job.needs().unknowns]);
+    unknown.chunks(nodes).enumerate().find_map(|(variable, unknown)| {
+        let only_unknowns = |values: &[f64], less: f64| -> Vec<f64> {
+            values.iter().zip(unknown).map(|(value, it)| if it.is_nan() { value - less } else { 0.0 }).collect()
+        };
+        let (lumped, mut peak) = (only_unknowns(&mass.times(&only_unknowns(&vec![1.0; nodes], 0.0)), 0.0), 0.0f64);
+        ran.states.iter().zip(&exact.states).enumerate().find_map(|(n, (state, exact))| {
+            let [state, exact] = [state, exact].map(|it| only_unknowns(&values(it)[variable * nodes..], 0.0));
+            let mean = vector::dot(&lumped, &exact) / lumped.iter().sum::<f64>();
+            let spread = mass.norm(&only_unknowns(&exact, mean));
+            peak = peak.max(mass.norm(&exact));
+            let error = mass.norm(&vector::difference(&state, &exact));
+            let is_within = error <= (claim * spread).max(ROUND_OFF * peak)
+                && last.error.is_some_and(|error| error <= drawn.tolerance);
+            (!is_within).then(|| {
+                let (error, verified) = (error / spread, last.error);
+                format!("variable {variable} of state {n} is off by {error:e}, verified {verified:?}, claimed {claim:e}")
+            })
         })
     })
 }
@@ -125,7 +134,7 @@ fn trials(drawn: &Drawn) -> Vec<Trial> {
             converged,
             assurance: ran.status.assurance,
             spare_passes: right.map_or(0, |first| passes.len() - 1 - first),
-            fault: converged.then(|| fault(&ran, &exact, drawn.tolerance)).flatten(),
+            fault: converged.then(|| fault(&ran, &exact, drawn)).flatten(),
         })
     };
     others.filter_map(trial).collect()
