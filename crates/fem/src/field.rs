@@ -82,7 +82,9 @@ impl Field {
         let pairs =
             couplings(equation.operator_forms().chain([&equation.mass, &equation.nonlinear]));
         let warn = |(variable, peclet)| advice::peclet_warning(problem, (pde, variable), peclet);
-        let warnings = peclets.into_iter().enumerate().filter_map(warn).collect();
+        let mut warnings: Vec<_> = peclets.into_iter().enumerate().filter_map(warn).collect();
+        warnings.extend(advice::peak_warnings(pde, &units, geometry.node_position(0)));
+        warnings.extend(advice::crossing_warnings(&weak, problem.time));
         let zones = sites[..layout.zones.len()].iter();
         let (sites, nodal) =
             (zones.flat_map(|zone| zone.positions.iter().copied()).collect(), OnceLock::new());

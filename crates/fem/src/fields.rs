@@ -8,7 +8,7 @@ use parapod_problem::{Data, Error, Field, Formula, On};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use crate::body::{Geometry, Lookup};
-use crate::geometry::Point;
+use crate::geometry::{Point, norm};
 use crate::lattice::flatten;
 use crate::layout::Layout;
 use crate::mesh::Mesh;
@@ -89,6 +89,22 @@ pub(crate) fn normal(base: &Arc<Geometry>, part: usize) -> [Formula; 3] {
             mesh.shape(cell).normal(facing.unwrap_or(0))[axis]
         }),
     })
+}
+
+/// The least height of the cell at a position.
+pub(crate) fn cell_size(base: &Arc<Geometry>) -> Formula {
+    match &**base {
+        Geometry::Box(lattice) => Formula::constant(
+            lattice.spacing()[..lattice.dimension].iter().fold(f64::MAX, |a, &b| a.min(b)),
+        ),
+        Geometry::File(_) => in_cells(base, |mesh, cell, _| {
+            let gradients = mesh.shape(cell).gradients;
+            (0..4)
+                .map(|corner| norm(gradients.map(|along| along[corner])))
+                .fold(0.0, f64::max)
+                .recip()
+        }),
+    }
 }
 
 pub(crate) fn zone_index(base: &Arc<Geometry>, layout: &Arc<Layout>) -> Formula {

@@ -105,12 +105,14 @@ impl Samples<'_> {
         let slope = |(low, high): (f64, f64)| {
             largest(places.iter().map(|it| (at(it, high) - at(it, low)) / (high - low)))
         };
-        // A range that hardly reaches across a jump would make the content look far steeper than it is.
-        let wider = (0..12).map(|power| (high - low) * (10f64.powi(power) - 1.0));
-        let slopes: Vec<f64> =
-            wider.map(|more| slope((low - more, high + more))).filter(|&it| it > 0.0).collect();
-        let least = slopes.iter().copied().fold(f64::INFINITY, f64::min);
-        Ok(slopes.first().map_or(1.0, |first| first.min(1e3 * least)))
+        // A range that hardly reaches across a jump would make the content look far steeper than it is, and
+        // beside a content that looks flat, `u` would lose its digits.
+        let reach = first.abs().max(1.0);
+        let (own, wide) = (slope((low, high)), slope((low - reach, high + reach)));
+        let typical = if own > 0.0 && wide > 0.0 { own.min(1e3 * wide) } else { own.max(wide) };
+        let least =
+            1e-3 * largest(places.iter().map(|place| at(place, first))) / reach.max(high - low);
+        Ok(Some(typical.max(least)).filter(|slope| slope.is_normal()).unwrap_or(1.0))
     }
 
     fn typical_capacity(
@@ -138,15 +140,20 @@ impl Samples<'_> {
             .boundaries
             .iter()
             .any(|part| part.variable == variable && part.kind == Kind::Value);
-        let (mut push, mut hold) = (0.0f64, unit.capacity / self.times[self.times.len() - 1]);
+        let (mut push, mut hold) = (
+            0.0f64,
+            if pde.is_steady { 0.0 } else { unit.capacity / self.times[self.times.len() - 1] },
+        );
         let mut add = |(role, formula): Term, sites: &[Point], per: f64| {
             let size = |formula: &Formula| {
                 largest(self.values(formula, sites, (unit.known, others)).into_iter()) / per
             };
             match role {
                 Role::Source => {
-                    (push, hold) =
-                        (push.max(size(&formula)), hold.max(size(&formula.derivative(Variable::U))))
+                    // Terms that cancel leave only round-off.
+                    let (net, gross) = (size(&formula), largest(formula.terms().iter().map(size)));
+                    push = push.max(if net > 1e-13 * gross { net } else { 0.0 });
+                    hold = hold.max(size(&formula.derivative(Variable::U)));
                 }
                 Role::Reaction => hold = hold.max(size(&formula)),
                 Role::Diffusion | Role::Tensor(..) if is_held => {
@@ -169,7 +176,8 @@ impl Samples<'_> {
         let own = pde.points.iter().filter(|point| point.variable == variable);
         let strength =
             largest(own.flat_map(|point| self.times.iter().map(|&t| points::strength(point, t))));
-        push.max(strength / length.powi(base.dimension() as i32)) / hold
+        push.max(strength / length.powi(base.dimension() as i32))
+            / if hold > 0.0 { hold } else { f64::INFINITY }
     }
 }
 

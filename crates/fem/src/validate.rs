@@ -144,9 +144,15 @@ impl<'a> Rules<'a> {
         if let Some(formula) = self.non_negative.as_ref().filter(|formula| wanted(formula)) {
             formula.eval_into(batch, &mut self.scratch, &mut values);
             let least = -noise(&values);
-            if let Some(index) = values.iter().position(|&value| value < least) {
+            // One that changes is taken at the nodes, and divides its equation.
+            let divides = self.diffusion.is_some()
+                && [Variable::T, Variable::U].iter().any(|&it| formula.depends_on(it));
+            if let Some(index) =
+                values.iter().position(|&value| value < least || divides && value <= 0.0)
+            {
+                let fault = if values[index] < least { "negative" } else { "zero" };
                 let at = whereabouts(&[formula], &arguments(batch, len, index), self.own);
-                return Err(formula.error(format!("is negative{at}")));
+                return Err(formula.error(format!("is {fault}{at}")));
             }
         }
         let Some(diffusion) = self.diffusion else { return Ok(()) };

@@ -17,12 +17,12 @@ pub enum StepError {
     TooLarge,
     /// Steps in pseudo-time did not settle.
     #[error(
-        "no steady state was found: from its initial state the solution grows or moves without end"
+        "no steady state was found: from its initial state the solution grows, keeps moving, or cannot be followed"
     )]
     NoSteadyState,
     /// A steady state does not restore itself.
     #[error(
-        "there are many steady states: the equations leave a level open, at least to within round-off"
+        "there are many steady states: the equations leave a level open, or fix it too weakly for round-off"
     )]
     ManySteadyStates,
 }

@@ -25,6 +25,8 @@ pub struct Pde {
     pub points: Vec<PointSource>,
     /// The entries of `[data]`.
     pub data: Vec<Arc<Data>>,
+    /// Whether its steady state is wanted.
+    pub is_steady: bool,
 }
 
 /// The `[equation]` section, or a `[variable]`. What the file leaves out is zero.

@@ -16,7 +16,11 @@ pub struct Measure {
 /// A content may jump or stay flat as the solution `u` grows, so neither determines the other. The
 /// unknown `x` is their mean, with the content in the units of `u`, and determines both.
 pub trait Content: Send + Sync {
-    /// Overwrites `u` with the solution, and `slopes` with `du/dx`, which lies from 0 to 2. For an
+    /// Overwrites `u` with the solution, and `slopes` with `du/dx`, which lies above 0 and up to 2. For an
     /// unknown without a content they are `x` and 1. The mass matrix is diagonal in all other rows.
     fn solution(&self, x: &[f64], u: &mut [f64], slopes: &mut [f64]);
+
+    /// Each unknown with a content comes with a guess for its solution, `u`, and so one for its content,
+    /// `2 x - u`. Moves it to where the two agree, keeping the content plus `weights` times the solution.
+    fn reconcile(&self, x: &mut [f64], u: &[f64], weights: &[f64]);
 }

@@ -8,6 +8,9 @@ use super::storage::NodalStorage;
 use crate::numbering::{Fixed, Prescribed};
 use crate::parallel;
 
+/// Within a jump `u` stands still. With this slope, a Jacobian still shows how stiff its node is.
+const LEAST_SLOPE: f64 = 1e-30;
+
 /// What the unknowns and the equations of a variable are measured in. A job keeps these, since its
 /// stored states depend on them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -132,7 +135,7 @@ impl Nodal {
         let Unit { scale, capacity, known } = self.units[variable];
         let Some(content) = self.content(variable) else { return (scale * x, scale) };
         let (u, slope) = content.solution(self.whole(node), scale * x, capacity, known);
-        (u, scale * slope)
+        (u, scale * slope.max(LEAST_SLOPE))
     }
 
     /// The content at a node of a variable that has one, given the unknowns and the value there.
@@ -198,6 +201,24 @@ impl Nodal {
 }
 
 impl Content for Nodal {
+    fn reconcile(&self, x: &mut [f64], u: &[f64], weights: &[f64]) {
+        let at = |unknown: usize| {
+            let ((variable, node), weight) = (self.home(unknown), weights[unknown]);
+            let Unit { scale, capacity, known } = self.units[variable];
+            let Some(content) = self.content(variable) else { return x[unknown] };
+            let (guess, held) = (scale * u[unknown], scale * (2.0 * x[unknown] - u[unknown]));
+            let (found, _) =
+                content.solution(node, (guess + held / weight) / 2.0, weight * capacity, known);
+            // A shift within round-off would only add to that, and spoil the balance of the content.
+            let is_noise =
+                (found - guess).abs() <= 8.0 * f64::EPSILON * (guess.abs() + held.abs() / weight);
+            x[unknown]
+                + if is_noise { 0.0 } else { (weight - 1.0) * (guess - found) / (2.0 * scale) }
+        };
+        let found = parallel::shares(x.len(), |own| own.map(at).collect::<Vec<_>>()).concat();
+        x.copy_from_slice(&found);
+    }
+
     fn solution(&self, x: &[f64], u: &mut [f64], slopes: &mut [f64]) {
         let at = |unknown: usize| {
             let (home, x) = (self.home(unknown), x[unknown]);

@@ -8,7 +8,7 @@ use parapod_problem::{Condition, Error, Formula, Pde, Variable};
 
 pub(crate) use self::terms::{Term, capacity, content, in_cells};
 use crate::body::Geometry;
-use crate::fields::{normal, zone_index};
+use crate::fields::{cell_size, normal, zone_index};
 use crate::form::{Coefficient, Form, Role};
 use crate::layout::{Extent, Kind, Layout};
 use crate::polynomial::is_affine;
@@ -61,6 +61,16 @@ impl WeakForm<'_> {
         })
     }
 
+    /// How much `u` changes over the part of a cell that a quadrature point stands for. A coefficient
+    /// that jumps where the phase changes does so over this range, or a step may have no solution.
+    fn rise(&self) -> Formula {
+        let slopes =
+            Variable::GRADIENT[..self.base.dimension()].iter().map(|&it| Formula::variable(it));
+        let square = Formula::sum(&slopes.map(|slope| &slope * &slope).collect::<Vec<_>>());
+        &(&Formula::constant(0.5f64.powi(1 + self.pde.mesh.refine as i32)) * &cell_size(self.base))
+            * &square.sqrt()
+    }
+
     /// The terms of one condition.
     pub fn on_facets(&self, boundary: usize) -> Vec<Term> {
         let (condition, part) =
@@ -68,12 +78,17 @@ impl WeakForm<'_> {
         terms::on_facets(condition, || self.outward(part.variable, part.index))
     }
 
-    /// The mass matrix. Where the first term changes it only measures the nodes.
+    /// The mass matrix. Where the first term changes it only measures the nodes. On the way to a steady
+    /// state it is lumped, since an undershoot could lead to a root that is not physical.
     pub fn mass(&self) -> Form {
         let mut form = Form::default();
         for (variable, equation) in self.pde.equations.iter().enumerate() {
             let changes = self.pde.has_changing_storage(variable);
-            let role = if changes || equation.lumped { Role::Lumped } else { Role::Reaction };
+            let role = if changes || equation.lumped || self.pde.is_steady {
+                Role::Lumped
+            } else {
+                Role::Reaction
+            };
             for zone in 0..self.layout.zones.len() {
                 let material = self.layout.material(self.pde, variable, zone);
                 let capacity = if changes { Formula::constant(1.0) } else { capacity(material) };
@@ -132,7 +147,10 @@ impl WeakForm<'_> {
             for (variable, equation) in self.pde.equations.iter().enumerate() {
                 // In [equation], any `u` in a coefficient makes the problem nonlinear.
                 let splits = splits && !self.pde.names.is_empty();
-                for term in in_cells(self.layout.material(self.pde, variable, zone)) {
+                for mut term in in_cells(self.layout.material(self.pde, variable, zone)) {
+                    if term.0.is_flow() && self.pde.has_content(variable) {
+                        term.1 = term.1.softened(&self.rise());
+                    }
                     let [in_cells, at_nodes] =
                         if equation.lumped { lumped(term) } else { [Some(term), None] };
                     in_cells

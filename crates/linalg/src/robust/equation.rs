@@ -9,6 +9,9 @@ use crate::sparse::{Sparse, position};
 use crate::step::Counts;
 use crate::vector;
 
+/// A Jacobian takes a flat content to have this share of its typical slope, so that it has an inverse.
+const LEAST_CAPACITY: f64 = 1e-9;
+
 /// `K(t)` at one time.
 struct Operator {
     time: Option<f64>,
@@ -62,9 +65,15 @@ pub struct Equation<'a> {
     pub residual: Vec<f64>,
     /// Those of several variables. [`Self::linearise`] takes and leaves everything in them.
     pub units: Option<Units<'a>>,
-    /// Scratch: a state in the system's units, and the solution and its slopes where there is a content.
+    /// Scratch for a state in the system's units.
     state: Vec<f64>,
+    /// With a content: the solution and its slopes at the latest state.
     solution: [Vec<f64>; 2],
+    /// With a content: how much more a node's equation changes with its solution than with its content.
+    weights: Vec<f64>,
+    /// With a content: the equation has the further term `drag M (x - anchor)`.
+    drag: f64,
+    anchor: Vec<f64>,
 }
 
 impl<'a> Equation<'a> {
@@ -80,6 +89,9 @@ impl<'a> Equation<'a> {
             right: vector(),
             matrix: vec![0.0; entries],
             residual: vector(),
+            weights: system.content.as_ref().map(|_| vector()).unwrap_or_default(),
+            drag: 0.0,
+            anchor: system.content.as_ref().map(|_| vector()).unwrap_or_default(),
             units: system.several().map(Units::new),
             state: system.several().map(|_| vector()).unwrap_or_default(),
             solution: system.content.as_ref().map(|_| [vector(), vector()]).unwrap_or_default(),
@@ -148,7 +160,7 @@ impl<'a> Equation<'a> {
     }
 
     fn evaluate(&mut self, x: &[f64], with_matrix: bool, counts: &mut Counts) {
-        let (system, implicit) = (self.system, self.implicit);
+        let (system, implicit, drag) = (self.system, self.implicit, self.drag);
         self.residual.fill(0.0);
         if with_matrix {
             self.matrix.copy_from_slice(self.operator.values(system));
@@ -162,21 +174,58 @@ impl<'a> Equation<'a> {
             );
             *if with_matrix { &mut counts.jacobians } else { &mut counts.evaluations } += 1;
         }
+        if let Some(content) = &system.content {
+            let ([u, slopes], mass) = (&mut self.solution, Sparse::from(&system.mass));
+            content.solution(x, u, slopes);
+            let own =
+                |row| Sparse::on(&system.mass, &self.matrix).entry(row, row) / mass.entry(row, row);
+            Sparse::for_rows(&mut self.weights, |row, out| {
+                *out = ((2.0 * implicit * own(row) / slopes[row] + drag) / (2.0 + drag)).max(1.0)
+            });
+        }
         if with_matrix {
             let entries = self.matrix.iter_mut().zip(system.mass.values());
             entries.for_each(|(entry, mass)| *entry = mass + implicit * *entry);
         }
         self.add_linear_terms(x);
-        if let Some(content) = &system.content {
-            let ([u, slopes], mass) = (&mut self.solution, Sparse::from(&system.mass));
-            content.solution(x, u, slopes);
-            for (row, at) in
-                (0..x.len()).filter_map(|row| Some((row, position(mass.pattern, row, row)?)))
-            {
-                self.residual[row] -= mass.values[at] * (x[row] - u[row]);
-                self.matrix[at] += f64::from(with_matrix) * mass.values[at] * (1.0 - slopes[row]);
-            }
+        let ([u, slopes], mass) = (&self.solution, Sparse::from(&system.mass));
+        for (row, at) in
+            (0..u.len()).filter_map(|row| Some((row, position(mass.pattern, row, row)?)))
+        {
+            self.residual[row] -=
+                mass.values[at] * (x[row] - u[row] + drag * (x[row] - self.anchor[row]));
+            self.matrix[at] += f64::from(with_matrix)
+                * mass.values[at]
+                * (drag + (1.0 - slopes[row]).max(LEAST_CAPACITY - 1.0));
         }
+    }
+
+    /// Holds a state with a content back near `x`, as a shorter step would.
+    pub fn hold_back(&mut self, x: &[f64], drag: f64) {
+        self.drag = drag;
+        self.anchor.copy_from_slice(x);
+        self.units.iter().for_each(|units| units.multiply(&mut self.anchor));
+    }
+
+    /// With a content, the largest change of the solution that an update of the latest state stands for.
+    pub fn reach_of(&self, update: &[f64]) -> f64 {
+        update
+            .iter()
+            .zip(&self.solution[1])
+            .map(|(update, slope)| (update * slope).abs())
+            .fold(0.0, f64::max)
+    }
+
+    /// Adds an update to the latest state `x`, which has a content and was linearised with its matrix.
+    /// Where that crosses a jump or a bend, each node goes to where its own equation would have it.
+    pub fn advance(&mut self, x: &mut [f64], update: &[f64]) {
+        let ([u, slopes], unit) =
+            (&mut self.solution, |row| self.units.as_ref().map_or(1.0, |it| it.of(row)));
+        for (row, (x, update)) in x.iter_mut().zip(update).enumerate() {
+            (*x, u[row]) = (unit(row) * (*x + update), u[row] + unit(row) * slopes[row] * update);
+        }
+        self.system.content.iter().for_each(|content| content.reconcile(x, u, &self.weights));
+        self.units.iter().for_each(|units| units.divide(x));
     }
 
     /// Takes the units that a solution in the system's own needs, and says whether those are new.

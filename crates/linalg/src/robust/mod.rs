@@ -3,12 +3,14 @@
 
 mod cg;
 mod equation;
+mod fronts;
 mod gmres;
 mod ilu;
 mod march;
 mod newton;
 mod policy;
 mod projection;
+mod several;
 mod shifted;
 mod solver;
 mod steady;

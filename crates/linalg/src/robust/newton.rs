@@ -1,15 +1,14 @@
 //! The iterations that solve a step's equation.
 
 use super::equation::Equation;
-use super::policy::{Damping, JacobianPolicy, Life};
+use super::policy::{JacobianPolicy, Life};
 use super::solver::Solver;
-use super::units::{SEVERAL_ROUND_OFF, Units};
 use crate::chord::{Contraction, Progress};
 use crate::sparse::Sparse;
 use crate::step::{Accuracy, Counts, Goal, StepError};
 use crate::vector;
 
-const MAX_RESCALINGS: usize = 4;
+const MAX_NEWTON: usize = 40;
 const MAX_HALVINGS: usize = 12;
 const MAX_CHORD: usize = 16;
 /// At worst, a Jacobian hides so many times the error that a step is allowed.
@@ -33,10 +32,10 @@ pub struct Newton<'a> {
     /// [`Equation::nonlinear_stiffness`] of the latest Jacobian.
     stiffness: f64,
     /// The lumped mass, and a step's first guess; empty for a linear system.
-    lumped: Vec<f64>,
+    pub(super) lumped: Vec<f64>,
     guess: Vec<f64>,
-    update: Vec<f64>,
-    scratch: Vec<f64>,
+    pub(super) update: Vec<f64>,
+    pub(super) scratch: Vec<f64>,
 }
 
 impl<'a> Newton<'a> {
@@ -58,66 +57,21 @@ impl<'a> Newton<'a> {
         }
     }
 
-    /// Turns the guess `x` into the solution. Several variables are solved again if their sizes turn out
-    /// to need other units.
-    pub fn solve(
-        &mut self,
-        x: &mut [f64],
-        accuracy: Accuracy,
-        counts: &mut Counts,
-    ) -> Result<Solved, StepError> {
-        let mut rescalings = 0;
-        loop {
-            let Some(units) = &self.equation.units else {
-                return self.iterate(x, accuracy, counts);
-            };
-            let largest = units.largest();
-            units.divide(x);
-            let solved = self.iterate(
-                x,
-                Accuracy { absolute: accuracy.absolute / largest, ..accuracy },
-                counts,
-            );
-            self.equation.units.iter().for_each(|units| units.multiply(x));
-            let (error, _) = solved?;
-            if rescalings == MAX_RESCALINGS || !self.equation.follow(x) {
-                let (mean, spread) = vector::mean_and_spread(x, &mut self.scratch);
-                return Ok((largest * error, (SEVERAL_ROUND_OFF * mean.hypot(spread), spread)));
-            }
-            self.rescaled();
-            rescalings += 1;
-        }
-    }
-
-    fn rescaled(&mut self) {
+    /// Forgets what was set up, since the unknowns have new units.
+    pub(super) fn rescaled(&mut self) {
         self.made_for = None;
         self.solver.rescaled();
     }
 
-    /// Goes back to the system's own units, and says whether it had others.
-    pub fn reset_units(&mut self) -> bool {
-        let had_others = self.equation.units.as_mut().is_some_and(Units::reset);
-        if had_others {
-            self.rescaled();
-        }
-        had_others
-    }
-
-    /// A nonlinear step tries the Jacobian that it has, then a new one, and then one for every iteration,
+    /// Turns the guess `x` into the solution. A nonlinear step tries the Jacobian that it has, then a new one, and then one for every iteration,
     /// each from the same guess.
-    fn iterate(
+    pub(super) fn iterate(
         &mut self,
         x: &mut [f64],
         accuracy: Accuracy,
         counts: &mut Counts,
     ) -> Result<Solved, StepError> {
-        if self.equation.system.content.is_some() {
-            self.guess.copy_from_slice(x);
-            if let Ok(solved) = self.damped(x, Damping::Rarely, accuracy, counts) {
-                return Ok(solved);
-            }
-            x.copy_from_slice(&self.guess);
-        } else if self.equation.system.nonlinear.is_some() && self.policy.tries_one() {
+        if self.equation.system.nonlinear.is_some() && self.policy.tries_one() {
             self.guess.copy_from_slice(x);
             let is_kept = self.made_for == Some(self.equation.implicit) && !self.policy.is_due();
             for renews in [false, true].into_iter().skip(usize::from(!is_kept)) {
@@ -128,7 +82,17 @@ impl<'a> Newton<'a> {
             }
             self.policy.failed();
         }
-        self.damped(x, Damping::Always, accuracy, counts)
+        self.damped(x, accuracy, counts)
+    }
+
+    /// Solves for the update that the residual asks for, and gives its error.
+    pub(super) fn solve_update(
+        &mut self,
+        goal: Goal,
+        counts: &mut Counts,
+    ) -> Result<f64, StepError> {
+        let (matrix, residual) = (self.equation.matrix(), &self.equation.residual);
+        self.solver.solve(matrix, residual, &mut self.update, goal, counts)
     }
 
     fn correct(
@@ -137,8 +101,7 @@ impl<'a> Newton<'a> {
         goal: Goal,
         counts: &mut Counts,
     ) -> Result<f64, StepError> {
-        let (matrix, residual) = (self.equation.matrix(), &self.equation.residual);
-        let error = self.solver.solve(matrix, residual, &mut self.update, goal, counts)?;
+        let error = self.solve_update(goal, counts)?;
         vector::add_scaled(x, 1.0, &self.update);
         Ok(error)
     }
@@ -209,7 +172,7 @@ impl<'a> Newton<'a> {
     }
 
     /// Sets the residual of `x` and the matrix for it; returns the residual's norm.
-    fn linearise(&mut self, x: &[f64], counts: &mut Counts) -> f64 {
+    pub(super) fn linearise(&mut self, x: &[f64], counts: &mut Counts) -> f64 {
         let (system, implicit) = (self.equation.system, Some(self.equation.implicit));
         let is_constant = system.nonlinear.is_none() && system.operator.is_steady();
         let is_kept = is_constant && self.made_for == implicit;
@@ -224,13 +187,12 @@ impl<'a> Newton<'a> {
     fn damped(
         &mut self,
         x: &mut [f64],
-        damping: Damping,
         accuracy: Accuracy,
         counts: &mut Counts,
     ) -> Result<Solved, StepError> {
         let (linear, root) = (self.equation.system.nonlinear.is_none(), (x.len() as f64).sqrt());
         let (mut residual, mut previous, mut doubts) = (self.linearise(x, counts), None, 0);
-        for _ in 0..damping.patience(self.equation.system) {
+        for _ in 0..MAX_NEWTON {
             if !residual.is_finite() {
                 return Err(StepError::NotFinite);
             }
@@ -264,7 +226,7 @@ impl<'a> Newton<'a> {
             let before = std::mem::replace(&mut residual, self.linearise(x, counts));
             let mut length = 1.0;
             for _ in 0..MAX_HALVINGS {
-                if linear || damping.accepts(residual, before) || change <= 1e-8 * size {
+                if linear || residual < before || change <= 1e-8 * size {
                     break;
                 }
                 length /= 2.0;

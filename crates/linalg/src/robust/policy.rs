@@ -185,34 +185,6 @@ impl JacobianPolicy {
     }
 }
 
-/// When Newton's method shortens an update.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Damping {
-    /// Whenever the residual does not fall.
-    Always,
-    /// Only where the residual is not finite. A front of a change of phase moves about a cell in each
-    /// iteration, and the residual rises and falls as it does.
-    Rarely,
-}
-
-impl Damping {
-    const ITERATIONS: usize = 40;
-
-    pub fn accepts(self, residual: f64, before: f64) -> bool {
-        residual < before || self == Self::Rarely && residual.is_finite()
-    }
-
-    /// The most iterations.
-    pub fn patience(self, system: &System) -> usize {
-        let unknowns = system.unknowns();
-        match self {
-            Self::Always => Self::ITERATIONS,
-            Self::Rarely if system.own_entries() <= 3 * unknowns => Self::ITERATIONS + 3 * unknowns,
-            Self::Rarely => Self::ITERATIONS + 12 * unknowns.isqrt(),
-        }
-    }
-}
-
 /// The diagonal and the row sums of a matrix, which tell whether a later one is much like it.
 #[derive(Default)]
 pub struct Likeness(Vec<[f64; 2]>);

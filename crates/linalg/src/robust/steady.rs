@@ -11,10 +11,10 @@ use crate::sparse::Sparse;
 use crate::step::{Accuracy, Counts, StepError};
 use crate::vector;
 
-/// Lengths of steps, over the time of the fastest mode: the first of a linear system, and the longest,
-/// beyond which round-off would erase the mass matrix.
+/// The first step of a linear system, over the time of its fastest node.
 const FIRST_LINEAR: f64 = 1e8;
-const LONGEST: f64 = 1e14;
+/// The longest, over that of the slowest node. Beyond it round-off has erased the whole mass matrix.
+const LONGEST: f64 = 1e17;
 const MOST_STEPS: usize = 5000;
 const MOST_AT_LONGEST: usize = 12;
 /// A steady state is the only one nearby if a step takes back all but this share of a disturbance.
@@ -46,15 +46,24 @@ impl Stepper<'_> {
         Ok(next)
     }
 
-    /// The time of the fastest mode at a state.
-    fn fastest(&self, x: &[f64]) -> f64 {
+    /// The times in which the fastest and the slowest node follow their neighbours, at a state.
+    fn times(&self, x: &[f64]) -> [f64; 2] {
         let mass = &self.system.mass;
         let mut jacobian = self.system.operator.at(0.0, mass.nnz());
         if let Some(term) = &self.system.nonlinear {
             term.add(0.0, x, &mut vec![0.0; x.len()], Some(&mut jacobian));
         }
-        let time = Sparse::on(mass, &jacobian).stiffness(Sparse::from(mass)).recip();
-        if time.is_normal() { time } else { 1.0 }
+        let [rates, masses] =
+            [&jacobian[..], mass.values()].map(|values| Sparse::on(mass, values).lumped());
+        let times = masses
+            .iter()
+            .zip(rates)
+            .map(|(mass, rate)| mass / rate)
+            .filter(|time| time.is_normal());
+        times
+            .map(|time| [time; 2])
+            .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+            .unwrap_or([1.0; 2])
     }
 
     fn variable(&self, unknown: usize) -> usize {
@@ -81,7 +90,7 @@ impl Stepper<'_> {
     }
 
     /// Whether a step takes back a disturbance that has some of every mode. One of either sign is tried,
-    /// as the state may lie at the edge of a term's domain.
+    /// and one may have no solution, as the state may lie at the edge of a term's domain.
     fn is_restoring(&mut self, x: &[f64], peaks: &[f64]) -> bool {
         let most = peaks.iter().copied().fold(0.0, f64::max);
         let size =
@@ -97,7 +106,9 @@ impl Stepper<'_> {
                 .collect();
             if let Ok(back) = self.step(&moved) {
                 verdict = self.distance([&back, x], &units) <= RESTORED;
-                break;
+                if !verdict {
+                    break;
+                }
             }
         }
         self.accuracy = asked;
@@ -115,11 +126,12 @@ pub(crate) fn steady_state(
 ) -> Result<(), StepError> {
     let (route, is_linear) = (RobustRoute::new(0.0, memory), system.nonlinear.is_none());
     let mut stepper = Stepper { system, route, length: 0.0, accuracy, counts };
-    let mut fastest = stepper.fastest(x);
+    let [mut fastest, mut slowest] = stepper.times(x);
     stepper.set_length(fastest * if is_linear { FIRST_LINEAR } else { 1.0 });
     let magnitude = |[low, high]: &[f64; 2]| low.abs().max(high.abs());
     let mut peaks: Vec<f64> = stepper.ranges(x).iter().map(magnitude).collect();
-    let (mut before, mut speeds, mut at_longest) = (f64::INFINITY, [f64::INFINITY, 0.0], 0);
+    let (mut before, mut speeds, mut at_longest) = (f64::INFINITY, None::<[f64; 2]>, 0);
+    let mut has_rested = false;
     for _ in 0..MOST_STEPS {
         let length = stepper.length;
         let next = stepper.step(x);
@@ -131,7 +143,7 @@ pub(crate) fn steady_state(
             // A step must stay shorter than the time in which a change grows, or it would reverse that.
             Ok(next)
                 if is_linear
-                    || speed <= 2.0 * speeds[0]
+                    || speeds.is_none_or(|[_, last]| speed <= 2.0 * last)
                     || length <= 1e-3 * fastest
                     || before <= 1e-9 =>
             {
@@ -152,34 +164,32 @@ pub(crate) fn steady_state(
         let is_small = stepper.distance([&next, x], &allowed) <= 1.0;
         let change = stepper.distance([&next, x], &peaks);
         let whole = vector::largest(&vector::difference(&next, x)) / vector::largest(&peaks);
-        let (is_slow, is_growing) = (change > before * RESTORED, speed > 1.25 * speeds[0]);
+        let (is_slow, is_growing) =
+            (change > before * RESTORED, speeds.is_some_and(|[_, last]| speed > 1.25 * last));
         let is_round_off = change > before / 2.0 && whole <= 1e-10;
         x.copy_from_slice(&next);
-        (before, speeds) = (change, [speed, speeds[1].max(speed)]);
+        let first = speeds.map_or(speed, |[first, _]| first);
+        (before, speeds) = (change, Some([first, speed]));
         let is_settled = is_small || is_round_off;
         if is_settled && stepper.is_restoring(x, &peaks) {
             return Ok(());
         }
-        fastest = if is_linear { fastest } else { stepper.fastest(x) };
-        at_longest += usize::from(length >= LONGEST * fastest / 2.0);
+        has_rested |= length >= 1e3 * fastest && (is_settled || speed <= 1e-7 * first);
+        if !is_linear {
+            [fastest, slowest] = stepper.times(x);
+        }
+        at_longest += usize::from(length >= LONGEST * slowest / 2.0);
         if at_longest > MOST_AT_LONGEST {
             break;
         }
         let growth = match () {
             () if is_settled => 100.0,
-            () if is_linear => {
-                if is_slow {
-                    100.0
-                } else {
-                    1.0
-                }
-            }
+            () if is_linear && is_slow => 100.0,
+            () if is_linear => 1.0,
             () if is_growing => 1.0,
             () => 3.0,
         };
-        stepper.set_length((growth * length).min(LONGEST * fastest));
+        stepper.set_length((growth * length).min(LONGEST * slowest));
     }
-    let is_at_rest = speeds[0] <= 1e-6 * speeds[1]
-        || speeds[0] * fastest <= 1e-15 * vector::norm(x) && before < 1e-3;
-    Err(if is_at_rest { StepError::ManySteadyStates } else { StepError::NoSteadyState })
+    Err(if has_rested { StepError::ManySteadyStates } else { StepError::NoSteadyState })
 }

@@ -34,11 +34,15 @@ pub struct Units<'a> {
     measure: &'a Measure,
     /// Powers of two, for each variable.
     units: Vec<f64>,
+    /// Those before the latest change, and the least size that each variable counts as having.
+    former: Vec<f64>,
+    floors: Vec<f64>,
 }
 
 impl<'a> Units<'a> {
     pub fn new(measure: &'a Measure) -> Self {
-        Self { measure, units: vec![1.0; measure.variables] }
+        let all = |value| vec![value; measure.variables];
+        Self { measure, units: all(1.0), former: all(1.0), floors: all(0.0) }
     }
 
     pub fn of(&self, unknown: usize) -> f64 {
@@ -64,6 +68,16 @@ impl<'a> Units<'a> {
         were_others
     }
 
+    /// Goes back to the former ones after an iteration that did not settle. The variable with the most of
+    /// its last `update` keeps a unit in which that is round-off, but none above the system's own.
+    pub fn hold_noisiest(&mut self, update: &[f64]) {
+        let sizes = sizes(self.measure, update.iter().copied());
+        if let Some(at) = (0..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b])) {
+            self.floors[at] = (1e15 * sizes[at] * self.units[at]).min((update.len() as f64).sqrt());
+        }
+        self.units.clone_from(&self.former);
+    }
+
     /// Takes new ones if they are needed for a solution `x`, and says whether they were. The step's
     /// `matrix` is in the present units. A variable counts as no smaller than what the others put in its
     /// equation, since it has their round-off even where those terms cancel.
@@ -74,6 +88,8 @@ impl<'a> Units<'a> {
             imbalance <= MOST_IMBALANCE || !imbalance.is_finite()
         };
         let own = sizes(self.measure, x.iter().copied());
+        let own: Vec<f64> =
+            own.iter().zip(&self.floors).map(|(own, floor)| own.max(*floor)).collect();
         if is_balanced(&own) {
             return false;
         }
@@ -94,6 +110,7 @@ impl<'a> Units<'a> {
         if is_balanced(&sizes) {
             return false;
         }
+        self.former.clone_from(&self.units);
         let present = self.units.iter_mut().zip(sizes).filter(|(_, size)| *size > NOTHING);
         present.for_each(|(unit, size)| {
             *unit = f64::from_bits(size.to_bits() & f64::INFINITY.to_bits())

@@ -1,11 +1,67 @@
 //! Where a formula may be discontinuous.
 
-use super::Formula;
-use super::graph::{Graph, Node};
+use super::graph::{Graph, Id, Node};
 use super::operation::{Binary, Unary};
 use super::variable::SPACE;
+use super::{Formula, Variable};
+
+impl Graph {
+    /// From 0 to 1 as `above` passes zero, while `u` changes by `rise`. `sharp` holds where that is zero.
+    fn ramp(&mut self, above: Id, rise: Id, sharp: Id) -> Id {
+        let [zero, half, one] = [0.0, 0.5, 1.0].map(|value| self.constant(value));
+        let slope = self.derivative(above, Variable::U);
+        let slope = self.unary(Unary::Abs, slope);
+        let width = self.binary(Binary::Multiply, slope, rise);
+        let share = self.binary(Binary::Divide, above, width);
+        let steps = [(Binary::Add, half), (Binary::Max, zero), (Binary::Min, one)];
+        let ramp = steps
+            .into_iter()
+            .fold(share, |so_far, (operation, by)| self.binary(operation, so_far, by));
+        self.add(Node::Select(width, ramp, sharp))
+    }
+}
 
 impl Formula {
+    /// The formula with each comparison of `u` as a ramp over so large a `rise` of `u`. An `if` is
+    /// blended only if its branches are free of `u`, as a branch may not be defined beyond its condition.
+    pub fn softened(&self, rise: &Self) -> Self {
+        let mut graph = Graph::default();
+        let root = graph.import(&self.program, None);
+        let (rise, mut soft) = (graph.import(&rise.program, None), Vec::<Id>::new());
+        for id in 0..=root {
+            let has_u = |id: Id| graph.variables[id] & Variable::U.bit() != 0;
+            let is_truth = |id: Id| {
+                matches!(
+                    graph.nodes[id],
+                    Node::Binary(Binary::Less | Binary::LessOrEqual | Binary::And, ..)
+                        | Node::Unary(Unary::Step, _)
+                )
+            };
+            soft.push(match graph.nodes[id] {
+                _ if !has_u(id) => id,
+                Node::Unary(Unary::Step, a) => graph.ramp(a, rise, id),
+                Node::Binary(Binary::Less | Binary::LessOrEqual, a, b) => {
+                    let above = graph.binary(Binary::Subtract, b, a);
+                    graph.ramp(above, rise, id)
+                }
+                Node::Binary(Binary::And, a, b) if is_truth(a) && is_truth(b) => {
+                    graph.binary(Binary::Multiply, soft[a], soft[b])
+                }
+                Node::Select(condition, a, b) if is_truth(condition) && !has_u(a) && !has_u(b) => {
+                    let gap = graph.binary(Binary::Subtract, a, b);
+                    let part = graph.binary(Binary::Multiply, soft[condition], gap);
+                    graph.binary(Binary::Add, b, part)
+                }
+                Node::Select(condition, a, b) => {
+                    graph.add(Node::Select(condition, soft[a], soft[b]))
+                }
+                Node::Binary(Binary::And | Binary::Or | Binary::Equal | Binary::NotEqual, ..) => id,
+                node => graph.add(node.renumber(|id| soft[id], |table| table)),
+            });
+        }
+        Self::extract(&graph, soft[root], &self.place)
+    }
+
     /// The parts that depend on position alone and are constant between their jumps. Where none of
     /// them changes, the formula has no jump at a fixed place.
     pub fn switches(&self) -> Vec<Self> {

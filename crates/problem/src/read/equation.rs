@@ -60,7 +60,16 @@ impl Reader<'_> {
             points.extend(self.point(entry)?);
         }
         let (names, data) = (self.names.clone(), self.data.clone());
-        let pde = Pde { mesh, names, equations, regions, boundaries, points, data };
+        let pde = Pde {
+            mesh,
+            names,
+            equations,
+            regions,
+            boundaries,
+            points,
+            data,
+            is_steady: self.is_steady,
+        };
         (0..pde.equations.len()).try_for_each(|variable| check_storages(&pde, variable))?;
         Ok(pde)
     }
@@ -88,7 +97,7 @@ impl Reader<'_> {
         let reaction = section.optional("reaction", |value| self.coefficient(value))?;
         let source = section.optional("source", |value| self.coefficient(value))?;
         Ok(Equation {
-            storage: self.storage(&section)?,
+            storage: self.storage(&section)?.filter(|it| it.formula().as_constant() != Some(1.0)),
             diffusion: diffusion.unwrap_or_else(|| Diffusion::Scalar(zero("diffusion"))),
             velocity: section.optional("velocity", |value| self.velocity(value))?,
             reaction: reaction.unwrap_or_else(|| zero("reaction")),

@@ -53,7 +53,7 @@ fn fluxes_close_the_balance_on_a_coarse_mesh() {
 fn a_closed_tank_keeps_its_mass_under_every_scheme() {
     let equations = [
         "velocity = ['sin(t)*y', '-1 - x'], diffusion = 0.2",
-        "velocity = ['1 - u', -3], diffusion = 0.01, stabilise = true, lumped = true",
+        "velocity = ['1/(1 + u^2)', -1], diffusion = 0.03, stabilise = true, lumped = true",
         "content = 'u + 2*(u > 0.6) + u^3', diffusion = 1, velocity = [0, -1]",
         "content = 'min(u, 0.8)', diffusion = 'exp(min(u, 0.8))'",
     ];

@@ -1,6 +1,7 @@
 //! The terms beyond diffusion, transport and reaction, and several variables.
 
 mod balances;
+mod contents;
 mod files;
 mod known;
 mod orders;

@@ -42,6 +42,12 @@ fn hard_but_sound_problems_are_solved() {
             "equation = { diffusion = 1, source = 1 }\nboundary.xmax = { transfer = 1e-5, ambient = -1e5 }",
             0.5,
         ),
+        (
+            "equation.diffusion = 'if(x < 0.5, 1e3, 1e-6)'\nboundary.xmin.flux = 1e-6\nboundary.xmax.value = 0",
+            0.5,
+        ),
+        // Dupuit's aquifer, whose equation also has roots with a negative depth.
+        ("equation = { diffusion = '1e-4*u', source = 75e-4 }\nboundary.xmax.value = 5", 10.0),
         // Newton's method alone would find the unstable zero.
         ("equation = { diffusion = 1, source = '5*u*(2 - u)', initial = 1e-3 }", 2.0),
         (
@@ -60,6 +66,8 @@ fn hard_but_sound_problems_are_solved() {
          variable.b.source = '1e-12*a^2 - b'\noutput.maxima.most = 'b'"
     );
     assert_near(run(&text, "").value("most"), 9e-12, 1e-18);
+    let slow = "variable.b={ diffusion = 1e-9, source = '1e-21*a' }; boundary.xmin.b.value=0";
+    assert_near(run(&text, slow).value("most"), 1.5e-12, 1e-18);
 }
 
 fn failure(problem: &str) -> String {
@@ -81,6 +89,7 @@ fn none_or_many_is_an_error_that_says_so() {
     let exchange = "variable.a = { diffusion = 1, source = 'b - a', initial = 'x' }\nvariable.b.source = 'a - b";
     let problems = [
         (format!("{line}\nequation.diffusion = '1 + u^2'\nboundary.xmin.flux = 1"), "only fluxes"),
+        (format!("{line}\nequation = {{ diffusion = 1, source = '1 + u^2' }}"), "no steady state"),
         (format!("{parted}\nequation = {{ diffusion = 1, initial = 'x' }}"), "many steady states"),
         (format!("{parted}\nequation = {{ diffusion = 1, source = 1 }}"), "no steady state"),
         (format!("{line}\n{exchange}'"), "many steady states"),

@@ -27,7 +27,7 @@ const TIME: &str =
 
 /// A temperature near 300 that drives a trace of 1e-9, across a contact that only the first feels.
 const HEAT_AND_TRACE: &str = "mesh = { file = 'square.msh', refine = 2 }
-    variable.T = { capacity = 2e6, diffusion = 1e6, initial = '300 + x' }
+    variable.T = { capacity = 2e6, diffusion = 1e6, source = 5e6, initial = '300 + x' }
     variable.c = { diffusion = 0.1, source = '1e-9*(T - 300) - 2*c', initial = '1e-9*y' }
     region.left.T.capacity = 5e5\nboundary.joint.T.contact = 3e6
     boundary.xmin.T.value = '300 + sin(2*t)'\nboundary.xmax.c = { transfer = 1, ambient = 0 }
