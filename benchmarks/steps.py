@@ -7,6 +7,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,17 @@ def box(folder: Path, name: str, repeats: int) -> None:
     )
 
 
+def lumped(folder: Path, repeats: int) -> None:
+    """The steps of Fisher-KPP with `lumped`, beside those of its linear part without."""
+    file = write(folder, BOXES["reaction-2d"])
+    variants: list[Json] = [{"equation.source": 0}, {"equation.lumped": "true"}]
+    runs = best(repeats, *(partial(timed, file, settings) for settings in variants))
+    linear, nodal = (
+        1e9 * it["seconds"]["phases"]["fine"] / it["unknowns"] / it["steps"] for it in runs
+    )
+    row([runs[0]["unknowns"], f"{linear:.1f}", f"{nodal:.1f}", f"{nodal / linear:.2f}"])
+
+
 def series(folder: Path, cells: int, is_box: bool, repeats: int) -> None:
     """What the series of the Kolmogorov example adds, with a row for every fifth step."""
     file = example("kolmogorov") if is_box else on_mesh_file(example("kolmogorov"), cells, folder)
@@ -108,7 +120,7 @@ def series(folder: Path, cells: int, is_box: bool, repeats: int) -> None:
 def main() -> None:
     """Prints a table for each kind of case. Times are nanoseconds for each unknown and step."""
     blocks = {"stiff": STIFF_CELLS, "stiff-large": LARGE_CELLS}
-    names = [*blocks, *BOXES, "series"]
+    names = [*blocks, *BOXES, "lumped", "series"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=names, default=names)
     parser.add_argument("--repeats", type=int, default=3, help="of the runs that take seconds")
@@ -128,6 +140,9 @@ def main() -> None:
             )
         for name in boxes:
             box(Path(scratch), name, options.repeats)
+        if "lumped" in options.cases:
+            heading("unknowns", "linear ns", "lumped Fisher-KPP ns", "ratio")
+            lumped(Path(scratch), options.repeats)
         if "series" in options.cases:
             heading("mesh", "unknowns", "ns without a series", "with one", "its share")
             series(Path(scratch), 64, True, options.repeats)

@@ -69,6 +69,13 @@ def spot(cells: int, dimension: int) -> Json:
     return on_box(cells, dimension, 1, equation, {"end": 6, "step": 0.01})
 
 
+def flow(name: str) -> Json:
+    """A thousand steps of one of the paper's flows, at 64³."""
+    problem = tomllib.loads(example(name).read_text())
+    problem["mesh"]["cells"] = 64
+    return problem | {"time": {"end": 10, "step": 0.01}, "parareal": {}, "output": {}}
+
+
 BOXES = {
     "reaction-2d": fisher(256, 2),
     "reaction-3d": fisher(40, 3),
@@ -78,4 +85,6 @@ BOXES = {
     "conduction-3d": conduction(40, 3),
     "spot-2d": spot(256, 2),
     "spot-3d": spot(40, 3),
+    "kolmogorov": flow("kolmogorov"),
+    "abc": flow("abc"),
 }

@@ -50,7 +50,20 @@ output = "C.mtx"
 NAMES = "[output.probes]\n" + "".join(f"{json.dumps(name)} = [1]\n" for name in HOSTILE)
 
 # The problem, the flags and the exit status.
+SPECIES = """
+mesh = { box = [2, 1], cells = [8, 5] }
+variable.prey = { diffusion = 0.1, source = "prey*(1 - hunter)", initial = "1 + x" }
+variable.hunter = { source = "hunter*(prey - 1)/2", initial = "1 + y" }
+output = { probes.corner = [0, 0], maxima.most = "hunter", times = [0.5] }
+"""
+STEADY = """
+mesh = { box = [1, 1], cells = 4 }
+equation = { diffusion = 1, source = 1 }
+boundary.xmin.value = 0
+output.fluxes.wall = "xmin"
+"""
 CASES = {
+    "species": (SPECIES, [], 0),
     "line": (LINE, [], 0),
     "plane": (PLANE, ["--verify"], 0),
     "cube": (CUBE, [], 0),
@@ -79,7 +92,7 @@ def write_matrix(path, rows, columns, entries):
 
 @pytest.fixture(scope="session")
 def results(tmp_path_factory):
-    """Gives the result folder of one of CASES."""
+    """Gives the result folder of one of CASES, or of a steady state."""
     folder = tmp_path_factory.mktemp("results")
     chain = [(i, i, -9) for i in range(1, 41)] + [(i + 1, i, 7) for i in range(1, 40)]
     write_matrix(folder / "A.mtx", 40, 40, chain + [(i, i + 1, 2) for i in range(1, 40)])
@@ -88,7 +101,8 @@ def results(tmp_path_factory):
 
     def solved(case):
         if not (folder / case).exists():
-            text, flags, status = CASES[case]
+            steady = (STEADY, ["--set", "time={ steady = true }"], 0)
+            text, flags, status = (CASES | {"steady": steady})[case]
             name = "<b>&.toml" if case == "hostile" else f"{case}.toml"
             (folder / name).write_text(COMMON + text)
             parapod(folder, "run", name, "--out", case, *flags, status=status)

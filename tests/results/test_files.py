@@ -91,3 +91,28 @@ def test_names_stay_text(results):
     assert [quantity["name"] for quantity in report["series"]] == HOSTILE
     for path in [folder / "solution.pvd", *folder.glob("*.vtu")]:
         assert not {"b", "img"} & {element.tag for element in ElementTree.parse(path).iter()}
+
+
+def test_every_output_names_the_variables(results):
+    folder = results("species")
+    report = json.loads((folder / "report.json").read_text())
+    states, times, nodes, fields = (
+        np.load(folder / f"{name}.npy") for name in ["states", "times", "nodes", "fields"]
+    )
+    assert report["variables"] == ["prey", "hunter"]
+    assert states.shape == (len(times), 2, len(nodes)) and fields.shape == (1, 2, len(nodes))
+    np.testing.assert_allclose(states[0], 1 + nodes.T)
+    mesh = meshio.read(collection(folder)[-1][1])
+    np.testing.assert_array_equal([mesh.point_data[it] for it in ["prey", "hunter"]], states[-1])
+    last = {quantity["name"]: quantity["last"] for quantity in report["series"]}
+    prey, hunter = states[-1]
+    expected = {"corner.prey": prey[0], "corner.hunter": hunter[0], "most": hunter.max()}
+    assert last == pytest.approx(expected, rel=1e-5)
+    assert "variables" not in json.loads((results("line") / "report.json").read_text())
+
+
+def test_a_steady_state_is_the_one_row(results):
+    folder = results("steady")
+    assert np.load(folder / "states.npy").shape == (1, 25)
+    series = np.loadtxt(folder / "series.csv", delimiter=",", skiprows=1, ndmin=2)
+    np.testing.assert_allclose(series, [[0, -1]])

@@ -97,3 +97,16 @@ def test_names_stay_text(browser, results):
         assert page.locator("#series h3").all_inner_texts() == HOSTILE
         assert page.inner_text(".problem") == "<b>&"
         assert page.locator("b, img").count() == 0
+
+
+def test_each_variable_can_be_chosen_by_name(browser, results):
+    with opened(browser, results("species")) as page:
+        before = page.evaluate(PICTURE)
+        page.select_option("#variable", label="hunter")
+        assert page.evaluate(PICTURE) != before and "hunter" in page.text_content("#picture")
+
+
+def test_a_steady_state_shows_its_picture_and_its_quantities(browser, results):
+    with opened(browser, results("steady")) as page:
+        assert page.locator("#picture canvas").is_visible()
+        assert page.inner_text("#series").split() == ["Series", "wall", "-1"]

@@ -84,6 +84,33 @@ fn a_gmsh_mesh_a_matrix_system_and_a_nonlinear_problem() {
 }
 
 #[test]
+fn coupled_variables_with_data_and_a_steady_state() {
+    let cluster = Cluster::start(&Backend::Folder, 2);
+    let problem = r#"
+        mesh = { box = [1], cells = 12 }
+        data.k = { file = "k.mtx", on = "cells" }
+        variable.T = { capacity = 3, diffusion = "k", initial = "300 + x" }
+        variable.c = { diffusion = 0.1, source = "1e-9*(T - 300) - c", initial = "1e-9*x" }
+        boundary.xmin.T.value = 301
+        point.p = { at = [0.6], T.source = 2 }
+        time = { end = 2, step = 0.02, scheme = "tr-bdf2" }
+        parareal.subintervals = 5
+        output.fluxes.wall = "xmin"
+    "#;
+    let data: String = (1..=12).map(|value| format!("{value}\n")).collect();
+    let data = format!("%%MatrixMarket matrix array real general\n12 1\n{data}");
+    std::fs::write(cluster.desk.path("two.toml"), problem).unwrap();
+    std::fs::write(cluster.desk.path("k.mtx"), data).unwrap();
+    for (out, flags) in [
+        ("certified", "parareal.method=certified"),
+        ("content", "variable.c.content=c+1e18*c^3 --set parareal.method=coarse-mesh"),
+        ("steady", "time={steady=true}"),
+    ] {
+        solves(&cluster, out, &format!("two.toml --set {flags}"));
+    }
+}
+
+#[test]
 fn a_job_that_does_not_converge_exits_with_3_and_has_results() {
     let cluster = Cluster::start(&Backend::Folder, 1);
     let ran = cluster.run("submit flow.toml --set parareal.max_iterations=1 --out out").exits(3);

@@ -72,3 +72,21 @@ fn a_solve_stopped_while_writing_resumes_and_reads_its_states() {
         assert_eq!(written.get(key), Some(&evidence[key]), "{key}");
     }
 }
+
+#[test]
+fn a_state_holds_one_variable_after_another_and_can_start_a_run() {
+    let desk = Desk::with(
+        "mesh = { box = [1], cells = 2 }\ntime = { end = 1, step = 1 }
+         variable.a = { initial = 'x', source = 1 }\nvariable.b = { initial = 10, source = 10 }",
+    );
+    let solve = |out: &str, overrides: &[&str]| {
+        let problem = Problem::load(desk.path("p.toml"), overrides).unwrap();
+        parapod::solve(&problem, desk.path(out), &Options::default()).unwrap()
+    };
+    let first = solve("first", &[]);
+    assert_eq!(first.evidence().variables, ["a", "b"]);
+    assert!(distance(&first.state(1).unwrap(), &[1.0, 1.5, 2.0, 20.0, 20.0, 20.0]) < 1e-12);
+    let again = ["variable.a.initial=first/states.npy", "variable.b.initial=first/states.npy"];
+    let state = solve("second", &again).state(1).unwrap();
+    assert!(distance(&state, &[2.0, 2.5, 3.0, 30.0, 30.0, 30.0]) < 1e-12);
+}
