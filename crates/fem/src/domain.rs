@@ -1,9 +1,9 @@
 //! Sets of simplices, handed out in blocks whose formulas are evaluated together.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use parapod_problem::{Batch, Values, Variable};
+use parapod_problem::{Batch, Formula, Point as Arguments, Values, Variable};
 
 use crate::geometry::{Corners, Point, Rule, Shape, bounds};
 use crate::graph::Graph;
@@ -168,6 +168,8 @@ pub(crate) struct Simplices {
     incidence: OnceLock<Graph>,
     /// The measures side by side, and for each block whether its first corners count up by one.
     weights: OnceLock<(Vec<f64>, Vec<bool>)>,
+    /// Formulas in space alone, with their values at the first corners.
+    samples: Mutex<Vec<(Formula, Arc<[f64]>)>>,
 }
 
 impl Simplices {
@@ -216,6 +218,17 @@ impl Simplices {
         self.points[self.vertices[simplex][0] as usize]
     }
 
+    /// A formula in space alone at each first corner. It is evaluated once.
+    pub fn sampled(&self, formula: &Formula) -> Arc<[f64]> {
+        let mut all = self.samples.lock().unwrap_or_else(PoisonError::into_inner);
+        let at = all.iter().position(|known| known.0 == *formula).unwrap_or_else(|| {
+            let value = |simplex| formula.eval(&Arguments::at(&self.position(simplex), 0.0));
+            all.push((formula.clone(), (0..self.dofs.len()).map(value).collect()));
+            all.len() - 1
+        });
+        all[at].1.clone()
+    }
+
     /// For a block of points, their measures, and their degrees of freedom if those are a range.
     pub fn weights(&self, number: usize) -> (&[f64], Option<Range<usize>>) {
         let (weights, are_runs) = self.weights.get_or_init(|| {
@@ -249,6 +262,7 @@ impl Simplices {
             bounds: OnceLock::new(),
             incidence: OnceLock::new(),
             weights: OnceLock::new(),
+            samples: Mutex::default(),
         }
     }
 

@@ -20,6 +20,8 @@ pub(super) struct Integrand {
     pub fluxes: Vec<Flux>,
     /// The named variables that it uses.
     pub others: Vec<usize>,
+    /// What [`Formula::hoisted`] makes of the value, with its parts after those variables.
+    pub hoisted: (Formula, Vec<Formula>),
     /// What [`Formula::with_separate_exponents`] makes of the value.
     separated: Option<[Formula; 2]>,
 }
@@ -28,7 +30,8 @@ impl Integrand {
     fn new(value: Formula, mut fluxes: Vec<Flux>) -> Self {
         fluxes.retain(|flux| !flux.coefficient.is_zero());
         let others = others_in(fluxes.iter().map(|flux| &flux.coefficient).chain([&value]));
-        Self { separated: value.with_separate_exponents(), others, value, fluxes }
+        let hoisted = value.hoisted(others.last().map_or(0, |last| 4 * *last as u8 + 4));
+        Self { hoisted, separated: value.with_separate_exponents(), others, value, fluxes }
     }
 
     /// `load - operator u`.

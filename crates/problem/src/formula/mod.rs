@@ -7,6 +7,7 @@ mod derivative;
 mod exponents;
 mod field;
 mod graph;
+mod hoist;
 mod jumps;
 mod lexer;
 mod memo;
