@@ -64,11 +64,17 @@ fn on_lines<const N: usize>(
     let odd = usize::from(lattice.mirrored);
     let (mut points, mut differences) = ([[0.0; LINE + 4]; 4], [[Four::ZERO; LINE / 4]; 8]);
     let (mut sums, mut products) = ([[[Four::ZERO; 9]; 8]; 4], [Products::default(); 8]);
-    widened!(for [piece, j, k] in numbers.map(|number| unflatten(number, shape)) {
+    // The edges are found beforehand, so that their misses of the cache overlap.
+    let with_edges = |[piece, j, k]: Index| {
         let len = LINE.min(lattice.bricks[0] - piece * LINE);
-        for (edge, values) in points[..N / 2].iter_mut().enumerate() {
-            let first = [piece * LINE, j + edge % 2, k + edge / 2];
-            Line::new(lattice, dof_of_node, first, len + 1).read(state, values);
+        let first = |edge: usize| [piece * LINE, j + edge % 2, k + edge / 2];
+        let edge = |at| Line::new(lattice, dof_of_node, first(at % (N / 2)), len + 1);
+        (len, j, k, std::array::from_fn::<_, 4, _>(edge))
+    };
+    let lines: Vec<_> = numbers.map(|number| with_edges(unflatten(number, shape))).collect();
+    widened!(for (len, j, k, edges) in lines {
+        for (edge, values) in edges.iter().zip(&mut points[..N / 2]) {
+            edge.read(state, values);
         }
         take_differences::<N>(&points, len, centre, &mut differences);
         let parity = bits([0, j & odd, k & odd]);
@@ -99,20 +105,23 @@ fn take_differences<const N: usize>(
 ) {
     #[allow(clippy::needless_range_loop, reason = "it indexes the inner lists")]
     for four in 0..len.div_ceil(4).min(LINE / 4) {
-        let mut values = [Four::ZERO; N];
-        for (corner, value) in values.iter_mut().enumerate() {
-            *value = Four::load(&points[corner / 2], 4 * four + corner % 2);
+        let along_x = |edge: usize| {
+            let low = Four::load(&points[edge], 4 * four);
+            [low, Four::load(&points[edge], 4 * four + 1) - low]
+        };
+        let along_y = |edge: usize| {
+            let ([a, b], [c, d]) = (along_x(edge), along_x(edge + 1));
+            [a, b, c - a, d - b]
+        };
+        let [a, b, c, d] = along_y(0);
+        (differences[0][four], differences[1][four]) = (a - centre, b);
+        if N > 2 {
+            (differences[2][four], differences[3][four]) = (c, d);
         }
-        for axis in [1, 2, 4] {
-            for corner in 0..N {
-                if corner & axis != 0 {
-                    values[corner] = values[corner] - values[corner - axis];
-                }
-            }
-        }
-        values[0] = values[0] - centre;
-        for corner in 0..N {
-            differences[corner][four] = values[corner];
+        if N > 4 {
+            let [e, f, g, h] = along_y(2);
+            (differences[4][four], differences[5][four]) = (e - a, f - b);
+            (differences[6][four], differences[7][four]) = (g - c, h - d);
         }
     }
     if !len.is_multiple_of(4) {
@@ -140,11 +149,12 @@ fn add_products<const N: usize, const FROM: usize, const TO: usize>(
         }
     }
     for a in FROM..TO.min(N) {
-        for b in 0..=ONE {
+        for b in 0..N {
             if b >= a {
                 sums[a][b] = sums[a][b] + own[a][b];
             }
         }
+        sums[a][ONE] = sums[a][ONE] + own[a][ONE];
     }
 }
 
