@@ -124,7 +124,10 @@ impl Stencil {
                     let slot = along
                         + 3 * direction(y as usize, places[other].0 as usize)
                         + 9 * direction(z as usize, places[other].1 as usize);
-                    sources[slot] = Some(other * layout.stride + layout.offset + along - 1);
+                    // With a lumped mass, the diagonals of bricks couple nothing and need no tap.
+                    if matrices.iter().any(|matrix| matrix.values[at] != 0.0) {
+                        sources[slot] = Some(other * layout.stride + layout.offset + along - 1);
+                    }
                     for (part, matrix) in matrices.iter().enumerate() {
                         let value = matrix.values[at];
                         table[slot * len + part * width + x] = value;
