@@ -1,5 +1,6 @@
 //! The last few states, and the starting guess that they give for the next.
 
+use crate::parallel::for_parts;
 use crate::simd::{self, Aligned, vectorised};
 use crate::vector::scattered;
 
@@ -81,5 +82,10 @@ impl History {
     pub fn combine(&self, weights: &[f64], start: usize, out: &mut [f64]) {
         let terms = weights.iter().copied().zip(self.states.iter().map(|state| &**state));
         vectorised!(|simd| { simd::combine(simd, terms, start, out) });
+    }
+
+    /// [`Self::combine`] for a whole vector, on the caller's threads.
+    pub fn combine_all(&self, weights: &[f64], out: &mut [f64]) {
+        for_parts(out, |start, out| self.combine(weights, start, out));
     }
 }

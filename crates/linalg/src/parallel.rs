@@ -101,3 +101,8 @@ pub fn for_parts<T: Send>(data: &mut [T], work: impl Fn(usize, &mut [T]) + Sync)
         []
     });
 }
+
+/// Fills `data` with zeros.
+pub fn clear(data: &mut [f64]) {
+    for_parts(data, |_, part| part.fill(0.0));
+}

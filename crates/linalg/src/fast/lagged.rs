@@ -5,6 +5,7 @@ use parapod_system::Nonlinear;
 
 use super::layout::Layout;
 use crate::chord::Contraction;
+use crate::parallel::clear;
 use crate::scheme::Formula;
 use crate::step::Counts;
 
@@ -42,7 +43,7 @@ impl<'a> Lagged<'a> {
 
     pub fn evaluate(&mut self, t: f64, layout: &Layout, state: &[f64], counts: &mut Counts) {
         layout.unpad(state, &mut self.plain);
-        self.values[0].1.fill(0.0);
+        clear(&mut self.values[0].1);
         self.term.add(t, &self.plain, &mut self.values[0].1, None);
         counts.evaluations += 1;
     }

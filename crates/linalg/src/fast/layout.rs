@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::parallel::for_pieces;
 use crate::simd::{Aligned, Real};
 
 /// Lines are handed to threads in groups of about this many entries.
@@ -78,8 +79,12 @@ impl Layout {
     }
 
     pub fn unpad(&self, padded: &[f64], plain: &mut [f64]) {
-        for (line, values) in padded.chunks(self.stride).zip(plain.chunks_mut(self.used)) {
-            values.copy_from_slice(&line[self.offset..][..values.len()]);
-        }
+        let lines = self.lines_in_group();
+        for_pieces(plain, lines * self.used, |group, plain| {
+            let padded = padded[group * lines * self.stride..].chunks(self.stride);
+            for (line, values) in padded.zip(plain.chunks_mut(self.used)) {
+                values.copy_from_slice(&line[self.offset..][..values.len()]);
+            }
+        });
     }
 }

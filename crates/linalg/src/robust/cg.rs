@@ -3,7 +3,7 @@
 
 use super::projection::Projection;
 use crate::multigrid::{Cycle, Multigrid};
-use crate::parallel::{for_parts, sum};
+use crate::parallel::{clear, for_parts, sum};
 use crate::sparse::Sparse;
 use crate::step::Goal;
 use crate::vector::{add_scaled, dot, largest, norm};
@@ -111,8 +111,8 @@ impl Cg {
         if is_started {
             operators.apply(x, &mut self.image);
         } else {
-            x.fill(0.0);
-            self.image.fill(0.0);
+            clear(x);
+            clear(&mut self.image);
         }
         let image = &self.image;
         for_parts(&mut self.first, |at, first| {
@@ -152,8 +152,8 @@ impl Cg {
         for_parts(residual, |at, residual| {
             residual.iter_mut().zip(&first[at..]).for_each(|(out, value)| *out = value * factor);
         });
-        z.iter_mut().for_each(|value| *value *= factor);
-        correction.fill(0.0);
+        for_parts(z, |_, z| z.iter_mut().for_each(|value| *value *= factor));
+        clear(correction);
         let mut lanczos = Lanczos { rows: [(0.0, 0.0); LANCZOS], len: 0, last: (1.0, 1.0) };
         let (mut curvature, mut size) = (f64::INFINITY, start);
         for iterations in 0..=limit {

@@ -4,6 +4,7 @@ use parapod_system::System;
 
 use super::units::Units;
 use crate::history::History;
+use crate::parallel::{clear, for_parts};
 use crate::scheme::{Forcing, Formula};
 use crate::sparse::{Sparse, position};
 use crate::step::Counts;
@@ -107,7 +108,7 @@ impl<'a> Equation<'a> {
     ) {
         let system = self.system;
         (self.time, self.implicit) = (formula.new, formula.implicit);
-        self.right.fill(0.0);
+        clear(&mut self.right);
         if formula.explicit != 0.0 {
             let old = history.state(0);
             self.operator.set(system, formula.old);
@@ -132,7 +133,7 @@ impl<'a> Equation<'a> {
                 });
             }
         }
-        history.combine(&formula.past, 0, &mut self.past);
+        history.combine_all(&formula.past, &mut self.past);
         self.operator.set(system, formula.new);
     }
 
@@ -161,7 +162,7 @@ impl<'a> Equation<'a> {
 
     fn evaluate(&mut self, x: &[f64], with_matrix: bool, counts: &mut Counts) {
         let (system, implicit, drag) = (self.system, self.implicit, self.drag);
-        self.residual.fill(0.0);
+        clear(&mut self.residual);
         if with_matrix {
             self.matrix.copy_from_slice(self.operator.values(system));
         }
@@ -184,8 +185,10 @@ impl<'a> Equation<'a> {
             });
         }
         if with_matrix {
-            let entries = self.matrix.iter_mut().zip(system.mass.values());
-            entries.for_each(|(entry, mass)| *entry = mass + implicit * *entry);
+            for_parts(&mut self.matrix, |at, part| {
+                let entries = part.iter_mut().zip(&system.mass.values()[at..]);
+                entries.for_each(|(entry, mass)| *entry = mass + implicit * *entry);
+            });
         }
         self.add_linear_terms(x);
         let ([u, slopes], mass) = (&self.solution, Sparse::from(&system.mass));

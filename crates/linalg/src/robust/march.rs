@@ -52,7 +52,7 @@ impl<'a> RobustMarch<'a> {
     ) -> Result<(), StepError> {
         self.newton.equation.set(formula, forcing, &self.history, counts);
         let (weights, order) = self.history.weights();
-        self.history.combine(&weights[..order], 0, &mut self.guess);
+        self.history.combine_all(&weights[..order], &mut self.guess);
         let mut result = self.newton.solve(&mut self.guess, accuracy, counts);
         if result.is_err() && (self.newton.reset_units() || order > 1) {
             // Extrapolation can overshoot, or leave the domain of a nonlinear term.

@@ -4,6 +4,7 @@ use super::equation::Equation;
 use super::policy::{JacobianPolicy, Life};
 use super::solver::Solver;
 use crate::chord::{Contraction, Progress};
+use crate::parallel::for_parts;
 use crate::sparse::Sparse;
 use crate::step::{Accuracy, Counts, Goal, StepError};
 use crate::vector;
@@ -102,7 +103,8 @@ impl<'a> Newton<'a> {
         counts: &mut Counts,
     ) -> Result<f64, StepError> {
         let error = self.solve_update(goal, counts)?;
-        vector::add_scaled(x, 1.0, &self.update);
+        let update = &self.update;
+        for_parts(x, |at, x| vector::add_scaled(x, 1.0, &update[at..]));
         Ok(error)
     }
 
