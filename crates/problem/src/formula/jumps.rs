@@ -19,21 +19,55 @@ impl Graph {
             .fold(share, |so_far, (operation, by)| self.binary(operation, so_far, by));
         self.add(Node::Select(width, ramp, sharp))
     }
+
+    /// `share a + (1 - share) b`, which at either end is exactly one of the two.
+    fn blend(&mut self, share: Id, a: Id, b: Id) -> Id {
+        let one = self.constant(1.0);
+        let rest = self.binary(Binary::Subtract, one, share);
+        let (a, b) =
+            (self.binary(Binary::Multiply, share, a), self.binary(Binary::Multiply, rest, b));
+        self.binary(Binary::Add, a, b)
+    }
+
+    /// Whether each node is made of polynomials in `u`, and so is finite for every `u`.
+    fn piecewise_polynomials(&self) -> Vec<bool> {
+        use Binary::{
+            Add, And, Divide, Less, LessOrEqual, Max, Min, Multiply, Or, Power, Subtract,
+        };
+        let has_u = |id: Id| self.variables[id] & Variable::U.bit() != 0;
+        let is_count = |id: Id| matches!(self.nodes[id], Node::Constant(bits) if [2.0, 3.0, 4.0].contains(&f64::from_bits(bits)));
+        let mut all = Vec::<bool>::new();
+        for (id, node) in self.nodes.iter().enumerate() {
+            let keeps = match *node {
+                Node::Variable(_) | Node::Select(..) => true,
+                Node::Unary(Unary::Negate | Unary::Abs | Unary::Step, _) => true,
+                Node::Binary(Add | Subtract | Multiply | Min | Max, ..) => true,
+                Node::Binary(Less | LessOrEqual | And | Or, ..) => true,
+                Node::Binary(Divide, _, by) => !has_u(by),
+                Node::Binary(Power, _, exponent) => is_count(exponent),
+                _ => false,
+            };
+            all.push(!has_u(id) || keeps && node.operands().all(|operand| all[operand]));
+        }
+        all
+    }
 }
 
 impl Formula {
     /// The formula with each comparison of `u` as a ramp over so large a `rise` of `u`. An `if` is
-    /// blended only if its branches are free of `u`, as a branch may not be defined beyond its condition.
+    /// blended only if its branches are piecewise polynomials in `u`, as others may not be defined beyond
+    /// their condition.
     pub fn softened(&self, rise: &Self) -> Self {
         let mut graph = Graph::default();
         let root = graph.import(&self.program, None);
         let (rise, mut soft) = (graph.import(&rise.program, None), Vec::<Id>::new());
+        let tame = graph.piecewise_polynomials();
         for id in 0..=root {
             let has_u = |id: Id| graph.variables[id] & Variable::U.bit() != 0;
             let is_truth = |id: Id| {
                 matches!(
                     graph.nodes[id],
-                    Node::Binary(Binary::Less | Binary::LessOrEqual | Binary::And, ..)
+                    Node::Binary(Binary::Less | Binary::LessOrEqual | Binary::And | Binary::Or, ..)
                         | Node::Unary(Unary::Step, _)
                 )
             };
@@ -47,10 +81,13 @@ impl Formula {
                 Node::Binary(Binary::And, a, b) if is_truth(a) && is_truth(b) => {
                     graph.binary(Binary::Multiply, soft[a], soft[b])
                 }
-                Node::Select(condition, a, b) if is_truth(condition) && !has_u(a) && !has_u(b) => {
-                    let gap = graph.binary(Binary::Subtract, a, b);
-                    let part = graph.binary(Binary::Multiply, soft[condition], gap);
-                    graph.binary(Binary::Add, b, part)
+                Node::Binary(Binary::Or, a, b) if is_truth(a) && is_truth(b) => {
+                    graph.binary(Binary::Max, soft[a], soft[b])
+                }
+                Node::Select(condition, a, b)
+                    if has_u(condition) && is_truth(condition) && tame[a] && tame[b] =>
+                {
+                    graph.blend(soft[condition], soft[a], soft[b])
                 }
                 Node::Select(condition, a, b) => {
                     graph.add(Node::Select(condition, soft[a], soft[b]))

@@ -28,6 +28,22 @@ fn the_conductivity_may_jump_with_the_phase() {
     }
 }
 
+/// The states stay between -10 and 10, so every spelling is the same formula there.
+#[test]
+fn every_spelling_of_a_jump_gives_the_same_ramp() {
+    let heat = |diffusion: &str| {
+        run(ICE, &format!("equation.diffusion='{diffusion}'; time.end=14400")).value("heat")
+    };
+    let sum = heat("(u < 0)*(2.2 - u/100) + (u >= 0)*0.6");
+    for diffusion in [
+        "if(u < 0, 2.2 - u/100, 0.6)",
+        "if(u < 0, 2.2 - u/100, if(u < 100, 0.6, 0.1))",
+        "if(u < 0 || u > 100, 2.2 - u/100, 0.6)",
+    ] {
+        assert_near(heat(diffusion), sum, 1.0);
+    }
+}
+
 /// A loam by van Genuchten and Mualem, in cm and days; `u` is the total head.
 #[test]
 fn ponded_water_fills_a_dry_soil() {
