@@ -172,7 +172,7 @@ impl Layout {
     /// The zone of a cell of a mesh with so many.
     pub fn zone_of(&self, cell: usize, cells: usize) -> usize {
         let unrefined = self.zone_of_cell.len();
-        if unrefined == 0 { 0 } else { self.zone_of_cell[cell / (cells / unrefined)] as usize }
+        cells.checked_div(unrefined).map_or(0, |pieces| self.zone_of_cell[cell / pieces] as usize)
     }
 
     /// One variable's equation in one zone.

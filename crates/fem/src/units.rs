@@ -135,7 +135,8 @@ impl Samples<'_> {
     fn response(&self, variable: usize, unit: Unit, others: &[f64]) -> f64 {
         let WeakForm { pde, layout, base } = self.weak;
         let all: Vec<Point> = self.zones(variable).flat_map(|zone| zone.1).copied().collect();
-        let length = (|[low, high]: [Point; 2]| norm(minus(high, low)))(bounds(&all));
+        let [low, high] = bounds(&all);
+        let length = norm(minus(high, low));
         let is_held = layout
             .boundaries
             .iter()

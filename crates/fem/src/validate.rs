@@ -204,7 +204,7 @@ impl<'a> Rules<'a> {
 
         let varies =
             |formula: &Formula| formula.depends_on(Variable::T) && !formula.depends_on(Variable::U);
-        if !self.formulas.iter().any(|formula| varies(formula)) {
+        if !self.formulas.iter().any(&varies) {
             return Ok(());
         }
         for t in sample_times(grid, 12) {

@@ -38,6 +38,11 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
+/// Text that stays text in HTML and XML.
+pub(crate) fn markup(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -52,9 +57,4 @@ mod tests {
             ["12 ms", "0.42 s", "1 min 00 s", "2 h 10 min"]
         );
     }
-}
-
-/// Text that stays text in HTML and XML.
-pub(crate) fn markup(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

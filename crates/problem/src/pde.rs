@@ -162,6 +162,7 @@ pub struct Boundary {
 
 /// A boundary condition, with formulas in `x y z t` and, but for a value, in `u`.
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "a problem has only a few")]
 pub enum Condition {
     /// `u = value`.
     Value(Formula),

@@ -18,6 +18,7 @@ fn example(name: &str, settings: &str) -> Solved {
 }
 
 #[test]
+#[allow(clippy::approx_constant, reason = "the centre of the sphere is near 1/√2 by chance")]
 fn each_case_has_the_value_that_it_states() {
     let cases = [
         ("contact", "left", 87.5, 1e-6),

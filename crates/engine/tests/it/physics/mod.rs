@@ -16,7 +16,7 @@ use crate::support::{Solved, overrides, solve};
 
 /// A problem that may name the meshes of [`files::meshes`], and some other `files`.
 fn with_files(text: &str, settings: &str, files: Vec<(String, Vec<u8>)>) -> Bundle {
-    let files = files::meshes().into_iter().chain(files).map(|(name, bytes)| (name, bytes.into()));
+    let files = files::meshes().into_iter().chain(files);
     Bundle::new("test.toml", text, overrides(settings), files)
 }
 
