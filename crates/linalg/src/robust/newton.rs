@@ -64,8 +64,8 @@ impl<'a> Newton<'a> {
         self.solver.rescaled();
     }
 
-    /// Turns the guess `x` into the solution. A nonlinear step tries the Jacobian that it has, then a new one, and then one for every iteration,
-    /// each from the same guess.
+    /// Turns the guess `x` into the solution. A nonlinear step tries the Jacobian that it has, then a new
+    /// one, and then one for every iteration, each from the same guess.
     pub(super) fn iterate(
         &mut self,
         x: &mut [f64],

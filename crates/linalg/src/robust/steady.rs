@@ -183,10 +183,8 @@ pub(crate) fn steady_state(
             break;
         }
         let growth = match () {
-            () if is_settled => 100.0,
-            () if is_linear && is_slow => 100.0,
-            () if is_linear => 1.0,
-            () if is_growing => 1.0,
+            () if is_settled || is_linear && is_slow => 100.0,
+            () if is_linear || is_growing => 1.0,
             () => 3.0,
         };
         stepper.set_length((growth * length).min(LONGEST * slowest));

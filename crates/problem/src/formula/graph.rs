@@ -70,6 +70,11 @@ pub(super) struct Graph {
 }
 
 impl Graph {
+    /// Whether a node depends on position, and on nothing else.
+    pub fn is_placed(&self, id: Id) -> bool {
+        self.variables[id] != 0 && self.variables[id] & !super::variable::SPACE == 0
+    }
+
     pub fn constant(&mut self, value: f64) -> Id {
         self.add(Node::Constant(value.to_bits()))
     }

@@ -1,7 +1,6 @@
 //! Taking out the parts of a formula that depend on position alone, so that they are evaluated once.
 
 use super::graph::{Graph, Id, Node};
-use super::variable::SPACE;
 use super::{Formula, Variable};
 
 /// The most parts. Their variables may follow those of every named one.
@@ -13,11 +12,11 @@ impl Formula {
     pub fn hoisted(&self, first: u8) -> (Self, Vec<Self>) {
         let mut graph = Graph::default();
         let root = graph.import(&self.program, None);
-        let is_placed: Vec<bool> =
-            graph.variables.iter().map(|&bits| bits != 0 && bits & !SPACE == 0).collect();
-        let users = (0..=root).filter(|&id| !is_placed[id]);
-        let mut parts: Vec<Id> =
-            users.flat_map(|id| graph.nodes[id].operands()).filter(|&id| is_placed[id]).collect();
+        let users = (0..=root).filter(|&id| !graph.is_placed(id));
+        let mut parts: Vec<Id> = users
+            .flat_map(|id| graph.nodes[id].operands())
+            .filter(|&id| graph.is_placed(id))
+            .collect();
         parts.sort_unstable();
         parts.dedup();
         parts.truncate(MOST_PARTS);

@@ -2,10 +2,13 @@
 
 use super::graph::{Graph, Id, Node};
 use super::operation::{Binary, Unary};
-use super::variable::SPACE;
 use super::{Formula, Variable};
 
 impl Graph {
+    fn has_u(&self, id: Id) -> bool {
+        self.variables[id] & Variable::U.bit() != 0
+    }
+
     /// From 0 to 1 as `above` passes zero, while `u` changes by `rise`. `sharp` holds where that is zero.
     fn ramp(&mut self, above: Id, rise: Id, sharp: Id) -> Id {
         let [zero, half, one] = [0.0, 0.5, 1.0].map(|value| self.constant(value));
@@ -34,7 +37,6 @@ impl Graph {
         use Binary::{
             Add, And, Divide, Less, LessOrEqual, Max, Min, Multiply, Or, Power, Subtract,
         };
-        let has_u = |id: Id| self.variables[id] & Variable::U.bit() != 0;
         let is_count = |id: Id| matches!(self.nodes[id], Node::Constant(bits) if [2.0, 3.0, 4.0].contains(&f64::from_bits(bits)));
         let mut all = Vec::<bool>::new();
         for (id, node) in self.nodes.iter().enumerate() {
@@ -43,11 +45,11 @@ impl Graph {
                 Node::Unary(Unary::Negate | Unary::Abs | Unary::Step, _) => true,
                 Node::Binary(Add | Subtract | Multiply | Min | Max, ..) => true,
                 Node::Binary(Less | LessOrEqual | And | Or, ..) => true,
-                Node::Binary(Divide, _, by) => !has_u(by),
+                Node::Binary(Divide, _, by) => !self.has_u(by),
                 Node::Binary(Power, _, exponent) => is_count(exponent),
                 _ => false,
             };
-            all.push(!has_u(id) || keeps && node.operands().all(|operand| all[operand]));
+            all.push(!self.has_u(id) || keeps && node.operands().all(|operand| all[operand]));
         }
         all
     }
@@ -63,7 +65,6 @@ impl Formula {
         let (rise, mut soft) = (graph.import(&rise.program, None), Vec::<Id>::new());
         let tame = graph.piecewise_polynomials();
         for id in 0..=root {
-            let has_u = |id: Id| graph.variables[id] & Variable::U.bit() != 0;
             let is_truth = |id: Id| {
                 matches!(
                     graph.nodes[id],
@@ -72,7 +73,7 @@ impl Formula {
                 )
             };
             soft.push(match graph.nodes[id] {
-                _ if !has_u(id) => id,
+                _ if !graph.has_u(id) => id,
                 Node::Unary(Unary::Step, a) => graph.ramp(a, rise, id),
                 Node::Binary(Binary::Less | Binary::LessOrEqual, a, b) => {
                     let above = graph.binary(Binary::Subtract, b, a);
@@ -85,10 +86,11 @@ impl Formula {
                     graph.binary(Binary::Max, soft[a], soft[b])
                 }
                 Node::Select(condition, a, b)
-                    if has_u(condition) && is_truth(condition) && tame[a] && tame[b] =>
+                    if graph.has_u(condition) && is_truth(condition) && tame[a] && tame[b] =>
                 {
                     graph.blend(soft[condition], soft[a], soft[b])
                 }
+                // The condition stays sharp.
                 Node::Select(condition, a, b) => {
                     graph.add(Node::Select(condition, soft[a], soft[b]))
                 }
@@ -107,8 +109,7 @@ impl Formula {
         let mut graph = Graph::default();
         graph.import(&self.program, None);
         let is_switch = |&id: &usize| {
-            let is_placed = graph.variables[id] != 0 && graph.variables[id] & !SPACE == 0;
-            is_placed
+            graph.is_placed(id)
                 && match graph.nodes[id] {
                     Node::Unary(Sign | Step | Floor | Ceil | Round, _) => true,
                     Node::Binary(Less | LessOrEqual | Equal | NotEqual | And | Or, ..) => true,
