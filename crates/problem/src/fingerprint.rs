@@ -77,6 +77,7 @@ impl Digest {
                 if file.scale != 1.0 {
                     self.text("scale").number(file.scale);
                 }
+                self.flag("glue", file.glue);
             }
         }
         if let Some(symmetry) = mesh.symmetry {

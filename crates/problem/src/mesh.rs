@@ -105,6 +105,8 @@ pub struct MeshFile {
     pub periodic: Option<bool>,
     /// The positive factor of its coordinates.
     pub scale: f64,
+    /// Whether nodes that coincide are joined.
+    pub glue: bool,
     /// The `file` key.
     pub place: Place,
 }

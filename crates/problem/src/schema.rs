@@ -32,6 +32,7 @@ pub(crate) enum Type {
 use Type::{Bool, ByVariable, Choice, Either, Formula, List, Named, Section, Several, Text};
 
 const FORMULAS: Type = Several(&Formula);
+const MATRIX: Type = Either(&Text, &Section(NAMED_MATRIX, &["file"]));
 const INITIAL: Type = Either(&Formula, &Section(INITIAL_FILE, &["file"]));
 
 #[rustfmt::skip]
@@ -59,6 +60,9 @@ pub(crate) const TABLE: &[Key] = &[
     Key("time", Formula, "The column of times, by heading or by number from 1."),
     Key("decimal", Choice(|| vec![".", ","]), "The decimal mark, where the file leaves it open."),
     Key("outside", Choice(|| Outside::ALL.map(Outside::name).into()), "What holds beyond the first and last rows. Default: error."),
+    Key("period", Formula, "With outside = periodic: the time after which the table repeats. Default: from its first row to its last."),
+    Key("missing", FORMULAS, "Values that mark a gap, as empty cells and NaN do."),
+    Key("dates", Choice(|| vec!["day-first", "month-first"]), "The order of day and month, where the file leaves it open."),
 ];
 
 #[rustfmt::skip]
@@ -71,12 +75,14 @@ pub(crate) const MESH: &[Key] = &[
     Key("file", Text, "A Gmsh file in place of a box, relative to the problem file."),
     Key("refine", Formula, "Uniform refinements. Default: 0."),
     Key("scale", Formula, "Multiplies the coordinates of a Gmsh file. Default: 1."),
+    Key("glue", Bool, "Joins the nodes of a Gmsh file that coincide. Default: false."),
     Key("symmetry", Choice(|| Symmetry::ALL.map(Symmetry::name).into()), "Makes x the radius of a solid; with axial in 2D, y is its axis."),
 ];
 
 #[rustfmt::skip]
 pub(crate) const DATA: &[Key] = &[
-    Key("file", Text, "A .npy or Matrix Market file."),
+    Key("file", Text, "A .npy or matrix file."),
+    Key("name", Text, "The variable to read, if the file holds several."),
     Key("on", Choice(|| On::ALL.map(On::name).into()), "What the values belong to."),
 ];
 
@@ -98,7 +104,8 @@ pub(crate) const REGION: &[Key] = EQUATION.split_at(7).0;
 
 #[rustfmt::skip]
 pub(crate) const INITIAL_FILE: &[Key] = &[
-    Key("file", Text, "A .npy or Matrix Market file."),
+    Key("file", Text, "A .npy or matrix file."),
+    Key("name", Text, "The variable to read, if the file holds several."),
     Key("row", Formula, "The row of a 2-D .npy array, from 0, or from the end if negative. Default: -1."),
 ];
 
@@ -121,16 +128,21 @@ pub(crate) const POINT_SOURCE: &[Key] = POINT.split_at(1).1;
 
 #[rustfmt::skip]
 pub(crate) const SYSTEM: &[Key] = &[
-    Key("mass", Text, "A Matrix Market file. Default: the identity."),
-    Key("operators", Several(&Either(&Text, &Section(OPERATOR, &["matrix"]))), "The terms factor(t) matrix x."),
-    Key("input", Text, "A Matrix Market file with one column for each signal."),
+    Key("mass", MATRIX, "A matrix file. Default: the identity."),
+    Key("operators", Several(&Either(&MATRIX, &Section(OPERATOR, &["matrix"]))), "The terms factor(t) matrix x."),
+    Key("input", MATRIX, "A matrix file with one column for each signal."),
     Key("signals", FORMULAS, "One formula in t for each column of input, or a single one for all."),
-    Key("output", Text, "A Matrix Market file with one row for each output."),
-    Key("initial", INITIAL, "x at time 0: a number, or a .npy or Matrix Market file. Default: 0."),
+    Key("output", MATRIX, "A matrix file with one row for each output."),
+    Key("initial", INITIAL, "x at time 0: a number, or a .npy or matrix file. Default: 0."),
+];
+
+pub(crate) const NAMED_MATRIX: &[Key] = &[
+    Key("file", Text, "A Matrix Market, .npz or .mat file."),
+    Key("name", Text, "The variable to read, if the file holds several."),
 ];
 
 pub(crate) const OPERATOR: &[Key] = &[
-    Key("matrix", Text, "A Matrix Market file."),
+    Key("matrix", MATRIX, "A matrix file."),
     Key("factor", Formula, "A formula in t. Default: 1."),
 ];
 
@@ -139,6 +151,9 @@ pub(crate) const TIME: &[Key] = &[
     Key("end", Formula, "The run goes from 0 to this time."),
     Key("step", Formula, "The time step; it shrinks if it does not divide end."),
     Key("scheme", Choice(|| Scheme::ALL.map(Scheme::name).into()), "Default: implicit-euler."),
+    Key("start", Text, "The date at t = 0, for tables with dates. Default: their first."),
+    Key("unit", Choice(|| vec!["s", "min", "h", "d"]), "The unit of t, for tables with dates or clock times. Default: s."),
+    Key("loads", Choice(|| vec!["sampled", "averaged"]), "Whether sources and fluxes are taken at the scheme's times, or averaged over each step. Default: sampled."),
     Key("steady", Bool, "In place of end and step: solve for the steady state."),
 ];
 

@@ -44,12 +44,13 @@ impl Reader<'_> {
         })?;
         let (name, bytes) = self.file(file)?;
         let scale = section.optional("scale", |value| self.positive(value))?.unwrap_or(1.0);
-        Ok(MeshFile { name: name.into(), bytes, periodic, scale, place: file.place.clone() })
+        let glue = section.flag("glue")?;
+        Ok(MeshFile { name: name.into(), bytes, periodic, scale, glue, place: file.place.clone() })
     }
 
     fn box_mesh(&mut self, section: &Section, refine: usize) -> Result<BoxMesh, Error> {
         let (sides, counts) = (section.require("box")?, section.require("cells")?);
-        section.refuse(&["scale"], "`box`")?;
+        section.refuse(&["scale", "glue"], "`box`")?;
         let dimension = sides.items().len();
         if !(1..=3).contains(&dimension) {
             return Err(sides

@@ -7,6 +7,7 @@ mod mesh;
 mod output;
 mod settings;
 mod system;
+mod tables;
 mod values;
 
 use std::collections::HashMap;
