@@ -30,6 +30,7 @@ const BYTES_PER_LUMP: usize = 224;
 pub(crate) struct Field {
     pub levels: Vec<Level>,
     pub warnings: Vec<String>,
+    pub notes: Vec<String>,
     pub layout: Arc<Layout>,
     base: Arc<Geometry>,
     pub equation: Equation,
@@ -49,7 +50,8 @@ pub(crate) struct Field {
 impl Field {
     /// Unless `units` are given, it chooses them.
     pub fn new(problem: &Problem, pde: &Pde, memory: u64, units: &[Unit]) -> Result<Self, Error> {
-        let Hierarchy { levels, layout, base } = hierarchy::build(problem, pde, memory)?;
+        let Hierarchy { levels, layout, base, notes, mut warnings } =
+            hierarchy::build(problem, pde, memory)?;
         let (geometry, sites) = (&levels[0].geometry, levels[0].sites());
         pde.data.iter().try_for_each(|data| fields::lay(data, [&base, geometry]))?;
         let mut peclets = vec![0.0_f64; layout.variables];
@@ -82,7 +84,7 @@ impl Field {
         let pairs =
             couplings(equation.operator_forms().chain([&equation.mass, &equation.nonlinear]));
         let warn = |(variable, peclet)| advice::peclet_warning(problem, (pde, variable), peclet);
-        let mut warnings: Vec<_> = peclets.into_iter().enumerate().filter_map(warn).collect();
+        warnings.extend(peclets.into_iter().enumerate().filter_map(warn));
         warnings.extend(advice::peak_warnings(pde, &units, geometry.node_position(0)));
         warnings.extend(advice::crossing_warnings(&weak, problem.time));
         let zones = sites[..layout.zones.len()].iter();
@@ -91,6 +93,7 @@ impl Field {
         let field = Self {
             levels,
             warnings,
+            notes,
             layout,
             base,
             equation,

@@ -23,6 +23,10 @@ pub(crate) struct Hierarchy {
     pub layout: Arc<Layout>,
     /// The mesh as the problem gives it: neither refined nor parted.
     pub base: Arc<Geometry>,
+    /// How that mesh differs from its file.
+    pub notes: Vec<String>,
+    /// Where it is probably not what its maker thinks.
+    pub warnings: Vec<String>,
 }
 
 pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarchy, Error> {
@@ -62,7 +66,7 @@ pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarc
         let error = place.error("leaves nothing to solve for: every node has a prescribed value");
         return Err(error.with_help("use a finer mesh"));
     }
-    Ok(Hierarchy { levels, layout, base })
+    Ok(Hierarchy { levels, layout, base, notes: Vec::new(), warnings: Vec::new() })
 }
 
 fn lattice(shape: &BoxMesh, refine: u32, place: &Place) -> Result<Lattice, Error> {

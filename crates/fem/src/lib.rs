@@ -116,6 +116,11 @@ impl Discretisation {
         self.field().map_or(&[], |field| &field.warnings)
     }
 
+    /// How the mesh that is solved on differs from its file. None of this needs mending.
+    pub fn notes(&self) -> &[String] {
+        self.field().map_or(&[], |field| &field.notes)
+    }
+
     /// Whether the system has a nonlinear part.
     pub fn is_nonlinear(&self) -> bool {
         self.field().zip(self.problem.pde()).is_some_and(|(field, pde)| field.is_nonlinear(pde))
