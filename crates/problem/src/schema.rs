@@ -81,7 +81,7 @@ pub(crate) const MESH: &[Key] = &[
 
 #[rustfmt::skip]
 pub(crate) const DATA: &[Key] = &[
-    Key("file", Text, "A .npy or matrix file."),
+    Key("file", Text, "A .npy, .npz, .mat or Matrix Market file."),
     Key("name", Text, "The variable to read, if the file holds several."),
     Key("on", Choice(|| On::ALL.map(On::name).into()), "What the values belong to."),
 ];
@@ -94,7 +94,7 @@ pub(crate) const EQUATION: &[Key] = &[
     Key("velocity", FORMULAS, "One component for each axis, in x y z t u."),
     Key("reaction", Formula, "The factor of u, in x y z t u."),
     Key("source", Formula, "The right-hand side, in x y z t u."),
-    Key("initial", INITIAL, "u at time 0: a formula in x y z or, for the whole mesh, a .npy file."),
+    Key("initial", INITIAL, "u at time 0: a formula in x y z or, for the whole mesh, a file of values."),
     Key("stabilise", Bool, "Add streamline diffusion. Default: false."),
     Key("conservative", Bool, "Transport by div(velocity u); a side without a condition is then closed. Default: false."),
     Key("lumped", Bool, "A diagonal mass matrix, with reactions and sources in u taken at the nodes. Default: false."),
@@ -104,9 +104,9 @@ pub(crate) const REGION: &[Key] = EQUATION.split_at(7).0;
 
 #[rustfmt::skip]
 pub(crate) const INITIAL_FILE: &[Key] = &[
-    Key("file", Text, "A .npy or matrix file."),
+    Key("file", Text, "A .npy, .npz, .mat or Matrix Market file."),
     Key("name", Text, "The variable to read, if the file holds several."),
-    Key("row", Formula, "The row of a 2-D .npy array, from 0, or from the end if negative. Default: -1."),
+    Key("row", Formula, "The row of a dense 2-D array, from 0, or from the end if negative. Default: -1."),
 ];
 
 #[rustfmt::skip]
@@ -133,11 +133,11 @@ pub(crate) const SYSTEM: &[Key] = &[
     Key("input", MATRIX, "A matrix file with one column for each signal."),
     Key("signals", FORMULAS, "One formula in t for each column of input, or a single one for all."),
     Key("output", MATRIX, "A matrix file with one row for each output."),
-    Key("initial", INITIAL, "x at time 0: a number, or a .npy or matrix file. Default: 0."),
+    Key("initial", INITIAL, "x at time 0: a number, or a file of values. Default: 0."),
 ];
 
 pub(crate) const NAMED_MATRIX: &[Key] = &[
-    Key("file", Text, "A Matrix Market, .npz or .mat file."),
+    Key("file", Text, "A Matrix Market, .npz, .npy or .mat file."),
     Key("name", Text, "The variable to read, if the file holds several."),
 ];
 

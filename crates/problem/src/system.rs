@@ -35,7 +35,7 @@ pub struct Operator {
 /// A sparse matrix from a file.
 #[derive(Clone, Debug)]
 pub struct Matrix {
-    /// The name of the file, as the problem spells it.
+    /// The name of the file, as the problem spells it, and then that of the variable if it gives one.
     pub name: String,
     /// The number of rows.
     pub rows: usize,

@@ -1,12 +1,8 @@
 //! Matrix Market files. Memory follows the entries that are there, never the counts announced.
 
+use super::sparse::{self, Entry, Sparse};
 use super::{Text, decode_data, number};
-use crate::{Error, Matrix, Place, quote};
-
-/// The most rows or columns.
-const MAX_SIZE: usize = u32::MAX as usize;
-
-type Entry = (usize, usize, f64);
+use crate::{Error, Place, quote};
 
 /// What the banner says.
 #[derive(Clone, Copy)]
@@ -17,7 +13,12 @@ struct Layout {
     mirror: Option<f64>,
 }
 
-pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<Matrix, Error> {
+/// Whether the file sets out to be one, however it goes on.
+pub(super) fn has_banner(bytes: &[u8]) -> bool {
+    decode_data(&bytes[..bytes.len().min(256)]).to_lowercase().contains("matrixmarket")
+}
+
+pub(super) fn read(name: &str, bytes: &[u8]) -> Result<Sparse, Error> {
     let text = decode_data(bytes);
     let file = Text { name, text: &text };
     let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
@@ -38,26 +39,7 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<Matrix, Error> {
         }
         entries.extend(images);
     }
-    entries.sort_by_key(|&(i, j, _)| (i, j));
-    entries.dedup_by(|next, kept| {
-        let is_repeat = (next.0, next.1) == (kept.0, kept.1);
-        kept.2 += if is_repeat { next.2 } else { 0.0 };
-        is_repeat
-    });
-    if let Some((i, j, _)) = entries.iter().find(|entry| !entry.2.is_finite()) {
-        return Err(Place::file(name).error(format!(
-            "the entries at ({}, {}) overflow",
-            i + 1,
-            j + 1
-        )));
-    }
-    Ok(Matrix {
-        name: name.into(),
-        rows,
-        columns,
-        entries: entries.into(),
-        place: Place::file(name),
-    })
+    Sparse::new([rows, columns], entries).map_err(|cause| Place::file(name).error(cause))
 }
 
 fn read_banner(file: Text, line: &str) -> Result<Layout, Error> {
@@ -66,8 +48,10 @@ fn read_banner(file: Text, line: &str) -> Result<Layout, Error> {
     let words: Vec<_> = words.map(str::to_ascii_lowercase).collect();
     let words: Vec<_> = words.iter().map(String::as_str).collect();
     let ["matrixmarket", "matrix", format, field, rest @ ..] = &words[..] else {
-        return Err(error("not a Matrix Market file")
-            .with_help("it should begin like `%%MatrixMarket matrix coordinate real general`"));
+        return Err(error("not a Matrix Market file").with_help(
+            "it should begin like `%%MatrixMarket matrix coordinate real general`, or else be a \
+             .npy, .npz or .mat file",
+        ));
     };
     let pick = |what: &str, word: &str, known: &[&str]| {
         known.iter().position(|each| *each == word).ok_or_else(|| {
@@ -95,9 +79,7 @@ fn read_sizes(file: Text, line: &str, layout: Layout) -> Result<(usize, usize, u
         (_, true) => return Err(error("expected the numbers of rows and columns")),
         (_, false) => return Err(error("expected the numbers of rows, columns and entries")),
     };
-    if rows.min(columns) == 0 || rows.max(columns) > MAX_SIZE {
-        return Err(error(&format!("a matrix has from 1 to {MAX_SIZE} rows and columns")));
-    }
+    sparse::size(&[rows, columns]).map_err(|cause| error(&cause))?;
     let (m, n) = (rows as u64, columns as u64);
     let dense = match layout.mirror {
         None => m * n,

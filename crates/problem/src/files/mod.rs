@@ -1,9 +1,17 @@
 //! Readers of the files that a problem names, and the encodings that they share.
 
+mod binary;
 pub(crate) mod csv;
-pub(crate) mod matrix_market;
-pub(crate) mod npy;
+mod dense;
+pub(crate) mod formats;
+mod mat;
+mod matrix_market;
+mod npy;
+mod npz;
 mod number;
+pub(crate) mod request;
+pub(crate) mod room;
+pub(crate) mod sparse;
 
 use std::borrow::Cow;
 use std::io::{self, Read};

@@ -5,11 +5,21 @@ use std::sync::Arc;
 use super::values::{Reader, Section, choice};
 use crate::digest::Digest;
 use crate::document::{Entry, Kind, Value};
-use crate::files::{self, matrix_market, npy};
+use crate::files::request::{Request, Stored};
+use crate::files::room::Room;
+use crate::files::sparse::Sparse;
+use crate::files::{self, formats};
 use crate::{Data, Error, Field, Matrix, On, Place, Vector, quote, schema};
 
-/// The longest vector that a sparse Matrix Market file may announce without listing as many entries.
+/// The longest vector that a sparse file may announce without listing as many entries.
 const MAX_SPARSE_VECTOR: usize = 1 << 24;
+
+/// What an array with one axis is taken for where a matrix is needed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum ListAs {
+    Row,
+    Column,
+}
 
 /// Every file name in a document, with its place. What is malformed is left for the reader to find.
 pub(crate) fn named_files(root: &Value) -> Vec<(&str, &Place)> {
@@ -18,15 +28,16 @@ pub(crate) fn named_files(root: &Value) -> Vec<(&str, &Place)> {
         |name| root.get(name).and_then(|all| all.entries().ok()).unwrap_or_default().iter();
     let operators = key("system", "operators").map(Value::items).unwrap_or_default();
     let mut values: Vec<_> = key("mesh", "file").into_iter().collect();
-    values.extend(["mass", "input", "output"].iter().filter_map(|name| key("system", name)));
+    let matrices = ["mass", "input", "output"].iter().filter_map(|name| key("system", name));
+    values.extend(matrices.map(file_of));
     values.extend(
         ["equation", "system"].iter().filter_map(|name| initial_file(key(name, "initial")?)),
     );
     values
         .extend(entries("variable").filter_map(|entry| initial_file(entry.value.get("initial")?)));
     values.extend(entries("data").filter_map(|entry| entry.value.get("file")));
-    values.extend(entries("tables").map(|entry| entry.value.get("file").unwrap_or(&entry.value)));
-    values.extend(operators.iter().map(|term| term.get("matrix").unwrap_or(term)));
+    values.extend(entries("tables").map(|entry| file_of(&entry.value)));
+    values.extend(operators.iter().map(|term| file_of(term.get("matrix").unwrap_or(term))));
     let names = values.into_iter().filter_map(|value| match &value.kind {
         Kind::Text(name) => Some((name.as_str(), &value.place)),
         _ => None,
@@ -34,11 +45,16 @@ pub(crate) fn named_files(root: &Value) -> Vec<(&str, &Place)> {
     names.collect()
 }
 
+/// The file name in `"name"` or in `{ file = "name", ... }`.
+fn file_of(value: &Value) -> &Value {
+    value.get("file").unwrap_or(value)
+}
+
 /// The file name in an `initial` key, unless it holds a formula. No formula ends like an
 /// extension, except for an exponent as in `1.e5`.
 pub(super) fn initial_file(value: &Value) -> Option<&Value> {
     match &value.kind {
-        Kind::Table(_) => Some(value.get("file").unwrap_or(value)),
+        Kind::Table(_) => Some(file_of(value)),
         Kind::Text(text) => {
             let (_, extension) = text.rsplit_once('.')?;
             let is_word = extension.starts_with(|c: char| c.is_ascii_alphabetic())
@@ -59,33 +75,60 @@ impl Reader<'_> {
         Ok((name, files::decompress(name, bytes)?))
     }
 
-    pub fn matrix(&mut self, value: &Value) -> Result<Matrix, Error> {
-        let name = value.text("a file name")?;
-        if !self.matrices.contains_key(name) {
-            let matrix = matrix_market::read(name, &self.file(value)?.1)?;
-            self.matrices.insert(name.into(), matrix);
+    /// What `"name"` or a table of `keys` asks of a file of arrays.
+    fn request<'v>(&self, value: &'v Value, keys: &[schema::Key]) -> Result<Request<'v>, Error> {
+        if let Kind::Table(_) = value.kind {
+            Section::new(value, keys)?.require("file")?;
         }
-        Ok(Matrix { place: value.place.clone(), ..self.matrices[name].clone() })
+        let file = file_of(value).text("a file name")?;
+        let name = value.get("name").map(|name| name.text("a variable's name")).transpose()?;
+        let matrices = self.matrices.values().map(|matrix| size_of_val(&*matrix.entries));
+        let data = self.data.iter().map(|data| size_of_val(&*data.vector.values));
+        let room = Room::new(
+            self.bundle.file(file).map_or(0, |bytes| bytes.len()),
+            self.bundle.files().map(|(_, bytes)| bytes.len()).sum(),
+            matrices.chain(data).sum(),
+        );
+        Ok(Request { file, name, place: &value.place, room })
     }
 
-    /// `"name"` or `{ file, row }`.
-    pub fn vector(&mut self, value: &Value) -> Result<Vector, Error> {
-        let (file, row) = match value.kind {
-            Kind::Table(_) => {
-                let section = Section::new(value, schema::INITIAL_FILE)?;
-                (section.require("file")?, section.get("row"))
-            }
-            _ => (value, None),
+    /// `"name"` or `{ file, name }`.
+    pub fn matrix(&mut self, value: &Value, list_as: ListAs) -> Result<Matrix, Error> {
+        let request = self.request(value, schema::NAMED_MATRIX)?;
+        let (key, place) = (format!("{:?}", (request.file, request.name, list_as)), request.place);
+        if let Some(matrix) = self.matrices.get(&key) {
+            return Ok(Matrix { place: place.clone(), ..matrix.clone() });
+        }
+        let (_, bytes) = self.file(file_of(value))?;
+        let mut sparse = match formats::read(&request, &bytes, &mut Vec::new())? {
+            Stored::Dense(dense) => dense.matrix(request.room).map_err(|it| request.error(it))?,
+            Stored::Sparse(sparse) => sparse,
         };
-        let (name, bytes) = self.file(file)?;
-        let values = if is_npy(name, &bytes) {
-            let row = row.map(|row| self.whole(row)).transpose()?;
-            let variable = (!self.names.is_empty()).then_some((self.own, self.names.len()));
-            npy::read(name, &bytes, row.map(|row| row as i64), variable)?
-        } else if let Some(row) = row {
-            return Err(row.place.error("only a .npy file has rows to choose from"));
-        } else {
-            densify(&self.matrix(file)?)?
+        if list_as == ListAs::Column {
+            sparse.list_as_column();
+        }
+        let Sparse { rows, columns, entries, .. } = sparse;
+        let (name, entries) = (label(&request), entries.into());
+        let matrix = Matrix { name, rows, columns, entries, place: place.clone() };
+        self.matrices.insert(key, matrix.clone());
+        Ok(matrix)
+    }
+
+    /// `"name"` or `{ file, name, row }`.
+    pub fn vector(&mut self, value: &Value) -> Result<Vector, Error> {
+        let request = self.request(value, schema::INITIAL_FILE)?;
+        let (_, bytes) = self.file(file_of(value))?;
+        let values = match (formats::read(&request, &bytes, &mut Vec::new())?, value.get("row")) {
+            (Stored::Dense(dense), row) => {
+                let row = row.map(|row| self.whole(row)).transpose()?.map(|row| row as i64);
+                let variable = (!self.names.is_empty()).then_some((self.own, self.names.len()));
+                dense.vector(row, variable, request.room).map_err(|cause| request.error(cause))?
+            }
+            (Stored::Sparse(_), Some(row)) => {
+                let message = "only a dense .npy, .npz or .mat array has rows to choose from";
+                return Err(row.place.error(message));
+            }
+            (Stored::Sparse(sparse), None) => densify(&sparse, &request)?,
         };
         Ok(Vector { values: values.into(), place: value.place.clone() })
     }
@@ -93,36 +136,43 @@ impl Reader<'_> {
     pub fn data(&mut self, entry: &Entry) -> Result<(), Error> {
         let section = Section::new(&entry.value, schema::DATA)?;
         let on = choice(section.require("on")?, &On::ALL, On::name)?;
-        let file = section.require("file")?;
-        let (name, bytes) = self.file(file)?;
-        let values = match is_npy(name, &bytes) {
-            true => npy::read_all(name, &bytes)?,
-            false => npy::Array::list(densify(&self.matrix(file)?)?),
+        let request = self.request(&entry.value, schema::DATA)?;
+        let (_, bytes) = self.file(file_of(&entry.value))?;
+        let (values, shape) = match formats::read(&request, &bytes, &mut Vec::new())? {
+            Stored::Dense(dense) => {
+                (dense.values(request.room).map_err(|cause| request.error(cause))?, dense.shape)
+            }
+            Stored::Sparse(sparse) => {
+                (densify(&sparse, &request)?, vec![sparse.rows.max(sparse.columns)])
+            }
         };
-        let digest = Digest::default().text(on.name()).numbers(&values.values).finish();
-        let vector = Vector { values: values.values.into(), place: entry.value.place.clone() };
-        let data = Arc::new(Data::new(on, vector, values.shape));
+        let digest = Digest::default().text(on.name()).numbers(&values).finish();
+        let vector = Vector { values: values.into(), place: entry.value.place.clone() };
+        let data = Arc::new(Data::new(on, vector, shape));
         self.data.push(data.clone());
         self.scope.add_data((&entry.name, &entry.place), &(data as Arc<dyn Field>), digest)
     }
 }
 
-fn is_npy(name: &str, bytes: &[u8]) -> bool {
-    bytes.starts_with(npy::MAGIC) || name.to_lowercase().ends_with(".npy")
+/// What messages call an array.
+fn label(request: &Request) -> String {
+    request.name.map_or(request.file.into(), |name| format!("{}: {name}", request.file))
 }
 
-fn densify(matrix: &Matrix) -> Result<Vec<f64>, Error> {
-    let Matrix { rows, columns, .. } = *matrix;
+fn densify(matrix: &Sparse, request: &Request) -> Result<Vec<f64>, Error> {
+    let Sparse { rows, columns, .. } = *matrix;
     let error = |cause| {
-        matrix.place.error(format!("{} is {rows} by {columns}, {cause}", quote(&matrix.name)))
+        request.place.error(format!("{} is {rows} by {columns}, {cause}", quote(&label(request))))
     };
+    let length = rows.max(columns);
     if rows.min(columns) > 1 {
         return Err(error("but must be a single row or column"));
     }
-    if rows.max(columns) > matrix.entries.len().max(MAX_SPARSE_VECTOR) {
+    if length > matrix.entries.len().max(MAX_SPARSE_VECTOR) {
         return Err(error("which is far more than it holds"));
     }
-    let mut values = vec![0.0; rows.max(columns)];
+    let mut values = request.room.list(length).map_err(|cause| request.error(cause))?;
+    values.resize(length, 0.0);
     matrix.entries.iter().for_each(|&(row, column, value)| values[row + column] = value);
     Ok(values)
 }

@@ -1,6 +1,6 @@
 //! `[system]`.
 
-use super::inputs::initial_file;
+use super::inputs::{ListAs, initial_file};
 use super::values::{MAX_ITEMS, Reader, Section};
 use crate::document::{Kind, Value};
 use crate::{Error, Formula, Matrix, MatrixSystem, Operator, Variable, counted, schema};
@@ -21,8 +21,9 @@ impl Reader<'_> {
         }
         let operators = terms.items().iter().map(|term| self.operator(term));
         let operators = operators.collect::<Result<Vec<_>, _>>()?;
-        let mut matrix = |key| section.optional(key, |value| self.matrix(value));
-        let (mass, input, output) = (matrix("mass")?, matrix("input")?, matrix("output")?);
+        let mut matrix = |key, list_as| section.optional(key, |value| self.matrix(value, list_as));
+        let (mass, input) = (matrix("mass", ListAs::Column)?, matrix("input", ListAs::Column)?);
+        let output = matrix("output", ListAs::Row)?;
 
         let squares: Vec<_> = operators.iter().map(|term| &term.matrix).chain(&mass).collect();
         let unknowns = common_size(&squares)?;
@@ -44,13 +45,20 @@ impl Reader<'_> {
 
     fn operator(&mut self, value: &Value) -> Result<Operator, Error> {
         let one = Formula::constant(1.0).with_place(&value.place);
-        if let Kind::Text(_) = value.kind {
-            return Ok(Operator { matrix: self.matrix(value)?, factor: one });
+        let is_named = value.get("file").or(value.get("name")).is_some();
+        if is_named && let Some(other) = value.get("factor").or(value.get("matrix")) {
+            let error = other.place.error("cannot stand beside `file` or `name`");
+            return Err(error.with_help(
+                r#"write { matrix = { file = "...", name = "..." }, factor = "..." }"#,
+            ));
+        }
+        if is_named || matches!(value.kind, Kind::Text(_)) {
+            return Ok(Operator { matrix: self.matrix(value, ListAs::Column)?, factor: one });
         }
         let section = Section::new(value, schema::OPERATOR)?;
         let factor = section.optional("factor", |value| self.formula(value, &[Variable::T]))?;
         Ok(Operator {
-            matrix: self.matrix(section.require("matrix")?)?,
+            matrix: self.matrix(section.require("matrix")?, ListAs::Column)?,
             factor: factor.unwrap_or(one),
         })
     }

@@ -3,11 +3,27 @@ use proptest::prelude::*;
 
 use crate::{PDE, SYSTEM, assert_orderly, assert_refused, damaged, parse, seeded};
 
-fn npy(descr: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
+pub fn npy(descr: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let header =
         format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': ({shape}), }}  \n");
     [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data]
         .concat()
+}
+
+/// Little-endian or big-endian numbers of a type as NumPy names it, such as `f4`.
+pub fn encode(values: &[f64], kind: &str, is_big_endian: bool) -> Vec<u8> {
+    let encoded = values.iter().flat_map(|&value| {
+        let mut bytes = match kind {
+            "f8" => value.to_le_bytes().to_vec(),
+            "f4" => (value as f32).to_le_bytes().to_vec(),
+            _ => (value as i64).to_le_bytes()[..kind[1..].parse().unwrap()].to_vec(),
+        };
+        if is_big_endian {
+            bytes.reverse();
+        }
+        bytes
+    });
+    encoded.collect()
 }
 
 fn initial(bytes: &[u8], row: Option<i64>) -> Result<Vec<f64>, Error> {
@@ -64,20 +80,10 @@ proptest! {
         is_fortran: bool,
         row in 0..2_usize,
     ) {
-        let data = (0..6).flat_map(|at| {
-            let value = if is_fortran { values[at % 2][at / 2] } else { values[at / 3][at % 3] };
-            let mut bytes = match kind {
-                "f8" => f64::from(value).to_le_bytes().to_vec(),
-                "f4" => f32::from(value).to_le_bytes().to_vec(),
-                _ => i64::from(value).to_le_bytes()[..kind[1..].parse().unwrap()].to_vec(),
-            };
-            if is_big_endian {
-                bytes.reverse();
-            }
-            bytes
-        });
+        let value = |at: usize| if is_fortran { values[at % 2][at / 2] } else { values[at / 3][at % 3] };
+        let data = encode(&[0, 1, 2, 3, 4, 5].map(value).map(f64::from), kind, is_big_endian);
         let descr = format!("{}{kind}", if is_big_endian { '>' } else { '<' });
-        let bytes = npy(&descr, if is_fortran { "True" } else { "False" }, "2, 3", &data.collect::<Vec<_>>());
+        let bytes = npy(&descr, if is_fortran { "True" } else { "False" }, "2, 3", &data);
         prop_assert_eq!(initial(&bytes, Some(row as i64)).unwrap(), values[row].map(f64::from));
     }
 

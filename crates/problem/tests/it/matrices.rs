@@ -1,3 +1,7 @@
+mod matlab;
+mod numpy;
+mod samples;
+
 use std::io::Write;
 
 use parapod_problem::{Bundle, Error, MatrixSystem, Model, Point, Problem};
@@ -17,6 +21,23 @@ fn dense(bytes: &[u8]) -> Result<Dense, Error> {
     let mut rows = vec![vec![0.0; system.unknowns]; system.unknowns];
     system.operators[0].matrix.entries.iter().for_each(|&(i, j, value)| rows[i][j] = value);
     Ok(rows)
+}
+
+/// A matrix of any height with so many `columns`, read as the output of a system.
+fn output(bytes: &[u8], name: &str, columns: usize) -> Result<Dense, Error> {
+    let name = if name.is_empty() { String::new() } else { format!(", name = '{name}'") };
+    let zero = market(&format!("coordinate real general\n{columns} {columns} 0"));
+    let flag = format!("system.output={{ file = 'C'{name} }}");
+    let matrix = system(&[&flag], &[("A", &zero), ("C", bytes)])?.output.unwrap();
+    let mut rows = vec![vec![0.0; columns]; matrix.rows];
+    matrix.entries.iter().for_each(|&(i, j, value)| rows[i][j] = value);
+    Ok(rows)
+}
+
+/// Small matrices of whole numbers, about half of them zeros.
+fn small_matrices() -> impl Strategy<Value = Dense> {
+    let value = || prop_oneof![Just(0.0), (-100..100).prop_map(f64::from)].boxed();
+    (1..6_usize).prop_flat_map(move |n| prop::collection::vec(vec![value(); n], 1..6))
 }
 
 fn market(rest: &str) -> Vec<u8> {
