@@ -114,14 +114,14 @@ fn header(report: &Report, evidence: &Evidence) -> String {
 <h1>{}</h1>
 <p class="problem">{}</p>
 <p>{}</p>
-{}<dl>{facts}</dl>
-{}{}{}{}</header>"#,
+{}{}<dl>{facts}</dl>
+{}{}{}</header>"#,
         if report.verdict == Verdict::Converged { "good" } else { "bad" },
         report.verdict,
         markup(&report.problem),
         markup(&report.message),
-        list("What to try", &report.advice),
         list("Warnings", &report.warnings),
+        list("What to try", &report.advice),
         list("Error control and work", &evidence.sentences(report.steps)),
         list("Speed-up", &report.speedup.sentences()),
         list("Notes", &report.notes),

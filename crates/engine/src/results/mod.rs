@@ -1,6 +1,7 @@
 //! From a finished job to its result folder.
 
 mod advice;
+mod findings;
 mod timing;
 
 use std::path::Path;
@@ -18,6 +19,7 @@ use parapod_schedule::{
 
 pub use advice::iterations_left;
 
+use self::findings::Findings;
 use crate::error::Error;
 use crate::job::Job;
 
@@ -48,6 +50,7 @@ impl Job {
             let stored = scheduler.stored(key).ok_or_else(|| malformed(key))?;
             objects.get(stored).map_err(other)
         };
+        let mut findings = Findings::new(self);
         let (mut written, total) = (0, outcome.states.len() + outcome.fields.len());
         let mut nodal = |(step, key): &(usize, Key)| -> Result<Vec<f64>, Error> {
             if !go_on(written as f64 / total as f64) {
@@ -57,7 +60,9 @@ impl Job {
             let object = read(key)?;
             let state = values(&object).and_then(|values| values.get(..self.needs().unknowns));
             let state = state.ok_or_else(|| malformed(key))?;
-            Ok(self.discretisation().nodal_values(self.problem().time.time(*step), state))
+            let nodal = self.discretisation().nodal_values(self.problem().time.time(*step), state);
+            findings.state(*step, state, &nodal);
+            Ok(nodal)
         };
 
         let layout = self.layout(outcome);
@@ -69,15 +74,23 @@ impl Job {
         for field in &outcome.fields {
             results.field(&nodal(field)?).map_err(other)?;
         }
+        let mut latest = f64::NEG_INFINITY;
         for key in outcome.series.iter().filter(|_| width > 1) {
             let object = read(key)?;
             let rows = values(&object).filter(|values| values.len() % width == 0);
             let rows = rows.ok_or_else(|| malformed(key))?.chunks_exact(width);
             for row in rows.skip(usize::from(self.is_steady())) {
-                results.row(&[&[self.shown(row[0])], &row[1..]].concat()).map_err(other)?;
+                // Pieces may share the row at which they meet.
+                if row[0] > latest {
+                    latest = row[0];
+                    let row = [&[self.shown(row[0])], &row[1..]].concat();
+                    findings.row(&row);
+                    results.row(&row).map_err(other)?;
+                }
             }
         }
-        let report = self.report(scheduler, outcome, network);
+        let mut report = self.report(scheduler, outcome, network);
+        report.warnings.extend(findings.warnings());
         results
             .finish(
                 report,

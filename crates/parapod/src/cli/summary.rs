@@ -36,6 +36,7 @@ pub fn findings(report: &Report, evidence: &Evidence) -> Vec<String> {
         false => format!("{}. {}", report.verdict, report.message),
     };
     let mut lines = vec![String::new(), verdict];
+    lines.extend(report.warnings.iter().map(|warning| format!("warning: {warning}")));
     lines.extend(evidence.sentences(report.steps).into_iter().filter(|_| report.end != 0.0));
     let mut time = format!("Wall time: {}", duration(report.seconds.wall));
     if let Some(sequential) = report.seconds.sequential {
