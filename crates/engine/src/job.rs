@@ -142,6 +142,7 @@ impl Job {
             field_steps: problem.output.steps.clone(),
         };
         let warnings = [problem.warnings(), discretisation.warnings(), &warnings].concat();
+        let notes = [discretisation.notes(), &notes].concat();
         let tasks = Tasks::new(
             method,
             config.clone(),
