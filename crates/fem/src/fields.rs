@@ -11,7 +11,7 @@ use crate::body::{Geometry, Lookup};
 use crate::geometry::{Point, norm};
 use crate::lattice::flatten;
 use crate::layout::Layout;
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, within_range};
 
 /// A field remembers about so many values for each cell of the finest mesh.
 const REMEMBERED: usize = 12;
@@ -117,7 +117,7 @@ fn shape(geometry: &Geometry, on: On) -> Vec<usize> {
     match (geometry, on) {
         (Geometry::Box(lattice), On::Cells) => lattice.bricks.into(),
         (Geometry::Box(lattice), On::Nodes) => lattice.node_shape().into(),
-        (Geometry::File(_), On::Cells) => vec![geometry.cell_count()],
+        (Geometry::File(mesh), On::Cells) => vec![mesh.origin.cells],
         (Geometry::File(_), On::Nodes) => vec![geometry.node_count()],
     }
 }
@@ -136,10 +136,19 @@ fn fitting<'a>(
             meshes.iter().map(|geometry| count(geometry).to_string()).collect();
         counts.dedup();
         let message = format!("has {found} values, but the mesh has {} {things}", counts[0]);
-        return Err(place.error(match counts.get(1) {
+        let error = place.error(match counts.get(1) {
             Some(solved) => format!("{message} as it is given, and {solved} as it is solved on"),
             None => message,
-        }));
+        });
+        return Err(match &**base {
+            Geometry::File(mesh) if data.on == On::Nodes && mesh.origin.nodes != count(base) => {
+                let listed = mesh.origin.nodes;
+                error.with_help(format!(
+                    "a value for each of the {listed} nodes in its file fits too"
+                ))
+            }
+            _ => error,
+        });
     };
     let long = |lengths: &[usize]| lengths.iter().copied().filter(|&it| it > 1).collect::<Vec<_>>();
     let (given, mut wanted) = (long(&data.shape), long(&shape(geometry, data.on)));
@@ -152,31 +161,35 @@ fn fitting<'a>(
     Ok(geometry)
 }
 
+/// The values at the nodes of a mesh, if an array has one for each node of its file instead.
+fn from_file(data: &Data, [base, full]: [&Arc<Geometry>; 2]) -> Option<Vec<f64>> {
+    let (Geometry::File(mesh), values) = (&**base, &data.vector.values) else { return None };
+    let fits = data.on == On::Nodes
+        && values.len() == mesh.origin.nodes
+        && data.shape.iter().filter(|&&length| length > 1).count() == 1
+        && [base, full].iter().all(|geometry| geometry.node_count() != values.len());
+    let value = |&point: &u32| mesh.origin.value(point as usize, values);
+    fits.then(|| mesh.point_of_node.iter().map(value).collect())
+}
+
 /// Gives an entry of `[data]` its positions, on the mesh as it was given or as it is solved on.
 pub(crate) fn lay(data: &Data, meshes: [&Arc<Geometry>; 2]) -> Result<(), Error> {
-    let (geometry, values, on) =
-        (fitting(data, meshes)?.clone(), data.vector.values.clone(), data.on);
+    let (geometry, values) = match from_file(data, meshes) {
+        Some(values) => (meshes[0].clone(), values.into()),
+        None => (fitting(data, meshes)?.clone(), data.vector.values.clone()),
+    };
+    let on = data.on;
     let at = move |position| match (&*geometry, on) {
         (Geometry::Box(lattice), On::Cells) => {
             let brick = lattice.brick_at(lattice.in_cells(position, false)?);
             Some(values[flatten(brick, lattice.bricks)])
         }
         (Geometry::File(mesh), On::Cells) => {
-            Some(values[mesh.file_order[mesh.locate(position)?.0] as usize])
+            Some(values[mesh.origin.cell_of_simplex[mesh.locate(position)?.0] as usize])
         }
         (_, On::Nodes) => {
             let weights = geometry.interpolation(position, Lookup::Often)?;
-            // Round-off must not take a value below the least one, which may be zero.
-            let range = weights.iter().map(|&(node, _)| values[node]);
-            let (low, high) =
-                (range.clone().fold(f64::MAX, f64::min), range.fold(f64::MIN, f64::max));
-            Some(
-                weights
-                    .iter()
-                    .map(|&(node, weight)| weight * values[node])
-                    .sum::<f64>()
-                    .clamp(low, high),
-            )
+            Some(within_range(weights.iter().map(|&(node, weight)| (values[node], weight))))
         }
     };
     data.lay(Box::new(Located::new(at, on == On::Cells, meshes[1])));

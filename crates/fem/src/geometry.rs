@@ -6,6 +6,9 @@ pub(crate) type Point = [f64; 3];
 /// The corners of a simplex, padded with zeros if it has fewer than four.
 pub(crate) type Corners = [u32; 4];
 
+/// A direction along which no two points of a lattice are level.
+pub(crate) const SLANT: Point = [1.0, 0.754_877_666_246_692_7, 0.569_840_290_998_053_2];
+
 #[inline]
 pub(crate) fn minus(a: Point, b: Point) -> Point {
     [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
@@ -20,7 +23,7 @@ pub(crate) fn norm(a: Point) -> f64 {
     dot(a, a).sqrt()
 }
 
-fn cross(a: Point, b: Point) -> Point {
+pub(crate) fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 

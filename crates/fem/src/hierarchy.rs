@@ -31,6 +31,7 @@ pub(crate) struct Hierarchy {
 
 pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarchy, Error> {
     let (place, refine) = (&pde.mesh.size_place, pde.mesh.refine);
+    let mut notes = Vec::new();
     let (base, geometries, layout): (_, Vec<Arc<Geometry>>, _) = match &pde.mesh.shape {
         Shape::Box(shape) => {
             let full = lattice(shape, refine, place)?;
@@ -39,7 +40,8 @@ pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarc
             (base, lattices.map(Geometry::Box).map(Arc::new).collect(), Layout::of_box(pde)?)
         }
         Shape::File(file) => {
-            let mesh = read(file, problem)?;
+            let mesh;
+            (mesh, notes) = read(file, problem, memory)?;
             problem.check_dimension(mesh.dimension)?;
             let layout = Layout::of_mesh(pde, &mesh)?;
             let cells =
@@ -66,7 +68,7 @@ pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarc
         let error = place.error("leaves nothing to solve for: every node has a prescribed value");
         return Err(error.with_help("use a finer mesh"));
     }
-    Ok(Hierarchy { levels, layout, base, notes: Vec::new(), warnings: Vec::new() })
+    Ok(Hierarchy { levels, layout, base, notes, warnings: Vec::new() })
 }
 
 fn lattice(shape: &BoxMesh, refine: u32, place: &Place) -> Result<Lattice, Error> {
@@ -93,8 +95,9 @@ fn lattice(shape: &BoxMesh, refine: u32, place: &Place) -> Result<Lattice, Error
     Ok(lattice)
 }
 
-fn read(file: &MeshFile, problem: &Problem) -> Result<Mesh, Error> {
-    let mut mesh = gmsh::read(&file.bytes, file.periodic != Some(false)).map_err(|fault| {
+/// The mesh of a file, and notes on how it differs from that.
+fn read(file: &MeshFile, problem: &Problem, memory: u64) -> Result<(Mesh, Vec<String>), Error> {
+    let located = |fault: gmsh::Fault| {
         let location = match (fault.line, fault.offset) {
             (Some(line), _) => format!("{}:{line}", file.name),
             (None, Some(offset)) => format!("{}: byte {offset}", file.name),
@@ -102,7 +105,12 @@ fn read(file: &MeshFile, problem: &Problem) -> Result<Mesh, Error> {
         };
         let error = Place::file(&location).error(fault.message);
         fault.help.into_iter().fold(error, Error::with_help)
-    })?;
+    };
+    let parsed = gmsh::File::parse(&file.bytes, file.periodic != Some(false)).map_err(located)?;
+    let (place, pieces) = (Place::file(&file.name), parsed.pieces() as f64);
+    let things = "simplices, into which its elements are split,";
+    require_room(&place, pieces, things, pieces * LEAST_BYTES_PER_CELL, memory)?;
+    let (mut mesh, notes) = parsed.mesh(file.glue).map_err(located)?;
     if file.periodic == Some(true) && mesh.point_of_node.len() == mesh.points.len() {
         let error = file
             .place
@@ -123,5 +131,5 @@ fn read(file: &MeshFile, problem: &Problem) -> Result<Mesh, Error> {
         // Gmsh leaves round-off on the axis.
         mesh.points = mesh.points.iter().map(|&[x, y, z]| [x.max(0.0), y, z]).collect();
     }
-    Ok(mesh)
+    Ok((mesh, notes.iter().map(|note| format!("{place}: {note}")).collect()))
 }

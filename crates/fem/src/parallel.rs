@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-fn has_threads() -> bool {
+pub(crate) fn has_threads() -> bool {
     rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1
 }
 

@@ -2,91 +2,129 @@
 
 use std::collections::BTreeMap;
 
-use super::{Element, Fault, Listing, Owner};
+use super::Fault;
+use super::divide::UNUSED;
+use super::listing::{Element, Listing, Owner};
+use super::split::{Obstacle, Pieces, Points, Taken};
 use crate::geometry::{Corners, Point, bounds, minus, norm, signed_measure};
 use crate::graph::Graph;
-use crate::mesh::{Group, Link, Mesh, twin_maps};
+use crate::mesh::{Group, Link, Mesh, Origin, coinciding, twin_maps};
 use crate::parallel;
 
-const UNUSED: u32 = u32::MAX;
-
 impl Listing {
-    pub(super) fn build(&mut self) -> Result<Mesh, Fault> {
-        let dimension = (1..4).rfind(|&d| !self.elements[d].is_empty()).ok_or_else(|| {
+    /// The mesh, and notes on how it differs from the file.
+    pub(super) fn build(&self, glue: bool) -> Result<(Mesh, Vec<String>), Fault> {
+        let dimension = (1..4).rfind(|&d| self.count(d) > 0).ok_or_else(|| {
             Fault::new("the mesh has no lines, triangles or tetrahedra")
                 .help("mesh the geometry before saving, and put its body in a physical group")
         })?;
-        self.nodes.sort_by_key(|node| node.tag);
-        let clash = |pair: &&[super::Node]| {
-            pair[0].tag == pair[1].tag && pair[0].position != pair[1].position
-        };
-        if let Some(pair) = self.nodes.windows(2).find(clash) {
-            let message = format!("node {} is listed at two positions", pair[1].tag);
-            return Err(Fault::at(pair[1].offset, message));
+        let mut taken = Taken::of(self);
+        loop {
+            match self.build_from(dimension, taken, glue) {
+                Ok(built) => return Ok(built),
+                Err(Obstacle::Fault(fault)) => return Err(fault),
+                Err(Obstacle::Curved(tag)) => taken = Taken::Straightened(tag),
+            }
         }
-        self.nodes.dedup_by_key(|node| node.tag);
+    }
 
-        let listed = self.corners(dimension)?;
-        let mut point_of = vec![UNUSED; self.nodes.len()];
-        listed
-            .iter()
-            .flat_map(|cell| &cell[..=dimension])
-            .for_each(|&at| point_of[at as usize] = 0);
-        let mut points = Vec::new();
-        for (point, node) in point_of.iter_mut().zip(&self.nodes).filter(|(at, _)| **at != UNUSED) {
-            *point = points.len() as u32;
-            points.push(node.position);
+    fn build_from(
+        &self,
+        top: usize,
+        taken: Taken,
+        glue: bool,
+    ) -> Result<(Mesh, Vec<String>), Obstacle> {
+        let mut of_node = vec![UNUSED; self.nodes.len()];
+        self.of(top).flat_map(|cell| taken.nodes(cell)).for_each(|&at| of_node[at as usize] = 0);
+        let mut nodes: Vec<u32> =
+            (0..).zip(&of_node).filter(|it| *it.1 != UNUSED).map(|it| it.0).collect();
+        nodes.iter().zip(0..).for_each(|(&node, point)| of_node[node as usize] = point);
+        let mut notes = Vec::new();
+        if glue {
+            let edges = self.shortest_edges(top, taken, &of_node, nodes.len());
+            let (class, firsts) = coinciding(&self.positions(&nodes), &edges);
+            nodes.iter().zip(class).for_each(|(&node, point)| of_node[node as usize] = point);
+            notes.push(match nodes.len() - firsts.len() {
+                0 => "`glue` finds no nodes that coincide".into(),
+                count => format!("`glue` joins nodes that coincide, which leaves {count} fewer"),
+            });
+            nodes = firsts.iter().map(|&first| nodes[first as usize]).collect();
         }
-        let listed = renumbered(listed, dimension, &point_of);
-        let links = self.links(&point_of)?;
-        let twins = twin_maps(&points, links);
-        flatten(&mut points, dimension)?;
-        let checked = parallel::shares(listed.len(), |mut share| {
-            share.try_for_each(|at| {
-                let corners = listed[at].map(|point| points[point as usize]);
-                check_cell(&corners[..=dimension], &self.elements[dimension][at])
-            })
+        let mut positions = self.positions(&nodes);
+        let twins = twin_maps(&positions, self.links(&of_node)?);
+        flatten(&mut positions, top)?;
+
+        let mut points = Points { positions, of_node, twins, blends: Vec::new() };
+        let mut pieces = points.split(self, top, taken)?;
+        for (dimension, pieces) in pieces.iter_mut().enumerate() {
+            pieces.simplices = in_rising_order(&pieces.simplices, dimension);
+        }
+        self.check_cells(top, &pieces[top], &points.positions)?;
+        let (cells, places) = distinct(std::mem::take(&mut pieces[top].simplices));
+        let groups = self.groups(&pieces, &cells, &places, points.positions.len());
+
+        let (mut cell_of_simplex, mut count) = (vec![UNUSED; cells.len()], 0);
+        let mut split = BTreeMap::new();
+        for ((element, _), range) in self.of(top).zip(pieces[top].ranges()) {
+            let mut is_new = false;
+            for &place in &places[range] {
+                if cell_of_simplex[place as usize] == UNUSED {
+                    (cell_of_simplex[place as usize], is_new) = (count, true);
+                }
+            }
+            count += u32::from(is_new);
+            if is_new && !element.kind.is_plain() {
+                *split.entry((element.kind.form, element.kind.order)).or_default() += 1;
+            }
+        }
+        notes.extend(taken.note(&split, cells.len(), points.blends.len()));
+        let mut mesh = Mesh::new(top, points.positions, cells, groups, points.twins);
+        mesh.origin = Origin {
+            cells: count as usize,
+            cell_of_simplex,
+            nodes: self.nodes.len(),
+            node_of_point: nodes,
+            blends: points.blends,
+        };
+        Ok((mesh, notes))
+    }
+
+    fn positions(&self, nodes: &[u32]) -> Vec<Point> {
+        nodes.iter().map(|&node| self.nodes[node as usize].position).collect()
+    }
+
+    /// For each point, the least distance from node to node along the edges of its cells.
+    fn shortest_edges(&self, top: usize, taken: Taken, of_node: &[u32], points: usize) -> Vec<f64> {
+        let lengths = parallel::map(&self.elements, |batch| {
+            let shortest = batch.of(top).map(|(element, nodes)| {
+                let position = |corner: usize| self.nodes[nodes[corner] as usize].position;
+                let edges = element.kind.form.edges().iter();
+                let lengths = edges.map(|&[a, b]| norm(minus(position(a), position(b))));
+                lengths.filter(|&length| length > 0.0).fold(f64::MAX, f64::min)
+            });
+            shortest.collect::<Vec<f64>>()
         });
-        checked.into_iter().collect::<Result<(), Fault>>()?;
-        let (cells, places) = distinct(listed);
-        let groups = self.groups(dimension, &cells, &places, &point_of)?;
-        let (mut file_order, mut count) = (vec![UNUSED; cells.len()], 0);
-        for &place in &places {
-            if file_order[place as usize] == UNUSED {
-                (file_order[place as usize], count) = (count, count + 1);
+        let mut edges = vec![f64::MAX; points];
+        for (cell, length) in self.of(top).zip(lengths.into_iter().flatten()) {
+            for &node in taken.nodes(cell) {
+                let edge = &mut edges[of_node[node as usize] as usize];
+                *edge = edge.min(length / f64::from(taken.order()));
             }
         }
-        let mut mesh = Mesh::new(dimension, points, cells, groups, twins);
-        mesh.file_order = file_order;
-        Ok(mesh)
+        edges
     }
 
-    /// The place of a tag among the sorted nodes.
-    fn find(&self, tag: u64) -> Option<usize> {
-        let guess = tag.wrapping_sub(self.nodes.first()?.tag) as usize;
-        match self.nodes.get(guess) {
-            Some(node) if node.tag == tag => Some(guess),
-            _ => self.nodes.binary_search_by_key(&tag, |node| node.tag).ok(),
-        }
-    }
-
-    /// The elements of one dimension, as places among the sorted nodes.
-    fn corners(&self, dimension: usize) -> Result<Vec<Corners>, Fault> {
-        let resolve = |element: &Element| {
-            let mut corners = [0; 4];
-            for (corner, &tag) in corners.iter_mut().zip(&element.nodes[..=dimension]) {
-                *corner = self.find(tag).ok_or_else(|| {
-                    let message =
-                        format!("element {} uses node {tag}, which $Nodes lacks", element.tag);
-                    Fault::at(element.offset, message)
-                })? as u32;
-            }
-            Ok(corners)
-        };
-        let elements = &self.elements[dimension];
-        let shares =
-            parallel::shares(elements.len(), |share| elements[share].iter().map(resolve).collect());
-        Ok(shares.into_iter().collect::<Result<Vec<Vec<Corners>>, Fault>>()?.concat())
+    fn check_cells(&self, top: usize, pieces: &Pieces, points: &[Point]) -> Result<(), Fault> {
+        let found = parallel::shares(pieces.simplices.len(), |mut share| {
+            share.find(|&at| is_flat(&pieces.simplices[at].map(|it| points[it as usize])[..=top]))
+        });
+        let flat = found.into_iter().flatten().next().and_then(|flat| {
+            self.of(top).zip(pieces.ranges()).find(|(_, range)| range.contains(&flat))
+        });
+        let Some(((element, _), _)) = flat else { return Ok(()) };
+        let lacks = ["length", "area", "volume"][top - 1];
+        let fault = element.fault(&format!("is degenerate: it has no {lacks}"));
+        Err(fault.help("repair the geometry there and mesh it again"))
     }
 
     /// The periodic links between points. Nodes that were not saved, or that no cell uses, drop out.
@@ -111,13 +149,15 @@ impl Listing {
         self.links.iter().map(convert).collect()
     }
 
+    /// `places` has the place among the `cells` of each piece of the highest dimension.
     fn groups(
         &self,
-        top: usize,
+        pieces: &[Pieces],
         cells: &[Corners],
         places: &[u32],
-        point_of: &[u32],
-    ) -> Result<Vec<Group>, Fault> {
+        points: usize,
+    ) -> Vec<Group> {
+        let top = pieces.len() - 1;
         let mut groups: BTreeMap<(usize, i64), Group> = BTreeMap::new();
         for (&(dimension, number), name) in &self.names {
             if (0..4).contains(&dimension) {
@@ -134,22 +174,27 @@ impl Listing {
             };
             numbers.iter().for_each(|&number| add(groups.entry((dimension, number)).or_default()));
         };
-        for (&place, element) in places.iter().zip(&self.elements[top]) {
-            join(top, element, &|group| group.cells.push(place));
+        for ((element, _), range) in self.of(top).zip(pieces[top].ranges()) {
+            join(top, element, &|group| group.cells.extend(&places[range.clone()]));
         }
-        for dimension in (0..top).filter(|&dimension| !self.elements[dimension].is_empty()) {
-            let faces = renumbered(self.corners(dimension)?, dimension, point_of);
-            let incidence = around_first_corners(&faces, cells, top, point_of.len());
-            for (face, element) in faces.iter().zip(&self.elements[dimension]) {
+        for (dimension, faces) in
+            pieces[..top].iter().enumerate().filter(|it| !it.1.counts.is_empty())
+        {
+            let incidence = around_first_corners(&faces.simplices, cells, top, points);
+            let is_face = |face: &Corners| {
                 let corners = &face[..=dimension];
                 let holds =
                     |&at: &u32| corners.iter().all(|c| cells[at as usize][..=top].contains(c));
-                let is_face = face[dimension] != UNUSED
+                face[dimension] != UNUSED
                     && corners.is_sorted_by(|a, b| a < b)
-                    && incidence.row(face[0] as usize).iter().any(holds);
-                join(dimension, element, &|group| match is_face {
-                    true => group.faces.push(*face),
-                    false => group.strays += 1,
+                    && incidence.row(face[0] as usize).iter().any(holds)
+            };
+            let are_faces = parallel::map(&faces.simplices, is_face);
+            for ((element, _), range) in self.of(dimension).zip(faces.ranges()) {
+                let is_stray = range.is_empty() || are_faces[range.clone()].contains(&false);
+                join(dimension, element, &|group| match is_stray {
+                    true => group.strays += 1,
+                    false => group.faces.extend(&faces.simplices[range.clone()]),
                 });
             }
         }
@@ -160,14 +205,13 @@ impl Listing {
             group.faces.dedup();
             Group { dimension, number, ..group }
         };
-        Ok(groups.into_iter().map(finish).collect())
+        groups.into_iter().map(finish).collect()
     }
 }
 
-/// Replaces places among the nodes by points, in rising order: orientation plays no part.
-fn renumbered(simplices: Vec<Corners>, dimension: usize, point_of: &[u32]) -> Vec<Corners> {
-    parallel::map(&simplices, |&(mut simplex)| {
-        simplex[..=dimension].iter_mut().for_each(|corner| *corner = point_of[*corner as usize]);
+/// Sorts the corners of each simplex: orientation plays no part.
+fn in_rising_order(simplices: &[Corners], dimension: usize) -> Vec<Corners> {
+    parallel::map(simplices, |&(mut simplex)| {
         simplex[..=dimension].sort_unstable();
         simplex
     })
@@ -211,7 +255,7 @@ fn flatten(points: &mut [Point], dimension: usize) -> Result<(), Fault> {
         return Err(match dimension {
             1 => Fault::new("the mesh has only lines, and they do not lie along the x axis"),
             _ => Fault::new(
-                "the mesh has only triangles, and they do not lie in a plane of constant z",
+                "the mesh has only triangles or quadrangles, and they do not lie in a plane of constant z",
             ),
         }
         .help(
@@ -223,13 +267,8 @@ fn flatten(points: &mut [Point], dimension: usize) -> Result<(), Fault> {
     Ok(())
 }
 
-fn check_cell(corners: &[Point], element: &Element) -> Result<(), Fault> {
+fn is_flat(corners: &[Point]) -> bool {
     let size: f64 = corners[1..].iter().map(|&corner| norm(minus(corner, corners[0]))).product();
     let measure = signed_measure(corners).abs();
-    if measure > 1e-14 * size && measure.is_normal() {
-        return Ok(());
-    }
-    let lacks = ["length", "area", "volume"][corners.len() - 2];
-    let message = format!("element {} is degenerate: it has no {lacks}", element.tag);
-    Err(Fault::at(element.offset, message).help("repair the geometry there and mesh it again"))
+    !(measure > 1e-14 * size && measure.is_normal())
 }

@@ -10,6 +10,7 @@ pub(super) struct Binary {
     pub wide: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Cursor<'a> {
     bytes: &'a [u8],
     at: usize,
@@ -44,6 +45,39 @@ impl<'a> Cursor<'a> {
 
     fn rest(&self) -> &'a [u8] {
         &self.bytes[self.at..]
+    }
+
+    pub fn offset(&self) -> usize {
+        self.at
+    }
+
+    /// Cursors for the text that follows, which each end with the first line that ends after `length`
+    /// bytes. There are fewer than `count` if the file ends, or has no lines.
+    pub fn stretches(&self, length: usize, count: usize) -> Vec<Self> {
+        let mut at = self.at;
+        let next = |_| {
+            let mut tail = self.bytes.get(at + length..)?.iter().take(length);
+            let end = at + length + tail.position(|byte| b"\r\n".contains(byte))? + 1;
+            let stretch = Self { bytes: &self.bytes[..end], at, ..self.clone() };
+            at = end;
+            Some(stretch)
+        };
+        (0..count).map_while(next).collect()
+    }
+
+    /// Whether its next word is the first of a stretch.
+    pub fn is_at(&mut self, stretch: &Self) -> bool {
+        self.peek();
+        self.at == stretch.bytes.len() - stretch.rest().trim_ascii_start().len()
+    }
+
+    pub fn is_past(&mut self, stretch: &Self) -> bool {
+        self.peek();
+        self.at >= stretch.bytes.len()
+    }
+
+    pub fn pass(&mut self, stretch: &Self) {
+        self.at = stretch.bytes.len();
     }
 
     /// Skips white space, and returns what follows.

@@ -2,68 +2,58 @@
 
 mod build;
 mod cursor;
+mod cut;
+mod divide;
 mod fault;
+mod kinds;
+mod listing;
+mod records;
 mod sections;
+mod split;
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap};
 
 use cursor::{Binary, Cursor, shown};
 pub(crate) use fault::Fault;
+use listing::Listing;
 
-use crate::geometry::Point;
-use crate::mesh::{Link, Mesh};
+use crate::mesh::Mesh;
 
-struct Node {
-    tag: u64,
-    offset: usize,
-    position: Point,
+/// A file that has been parsed. Its memory follows what it holds, never what its counts claim.
+pub(crate) struct File<'a> {
+    bytes: Cow<'a, [u8]>,
+    listing: Listing,
 }
 
-/// What tells the groups of an element.
-#[derive(Clone, Copy)]
-enum Owner {
-    /// Its one group, or zero for none.
-    Physical(u32),
-    Entity(i32),
-}
+impl<'a> File<'a> {
+    /// Passes over the `$Periodic` section unless `periodic`.
+    pub fn parse(bytes: &'a [u8], periodic: bool) -> Result<Self, Fault> {
+        let (bytes, mut listing) = (decoded(bytes), Listing { periodic, ..Listing::default() });
+        let read = listing.read(&mut Cursor::new(&bytes)).and_then(|()| listing.resolve());
+        let file = Self { bytes, listing };
+        read.map_err(|fault| file.with_line(fault))?;
+        Ok(file)
+    }
 
-struct Element {
-    tag: u64,
-    offset: usize,
-    owner: Owner,
-    nodes: [u64; 4],
-}
+    /// How many simplices come of the elements that have to be split. They can take far more memory
+    /// than the file does.
+    pub fn pieces(&self) -> usize {
+        self.listing.pieces()
+    }
 
-/// The content of a file, as listed.
-#[derive(Default)]
-struct Listing {
-    periodic: bool,
-    binary: bool,
-    /// By dimension and number.
-    names: BTreeMap<(i64, i64), String>,
-    /// The groups of each entity, by dimension and tag.
-    entities: HashMap<(usize, i32), Vec<i64>>,
-    nodes: Vec<Node>,
-    /// By dimension.
-    elements: [Vec<Element>; 4],
-    links: Vec<Link<u64>>,
-    /// A refusal that waits in case a more telling one follows.
-    unsupported: Option<Fault>,
-}
+    /// The mesh, and how it differs from the file. With `glue`, nodes that coincide are one point.
+    pub fn mesh(self, glue: bool) -> Result<(Mesh, Vec<String>), Fault> {
+        self.listing.build(glue).map_err(|fault| self.with_line(fault))
+    }
 
-/// Reads a mesh, with its `$Periodic` section if `periodic`. Memory follows
-/// what the file holds, never what its counts claim.
-pub(crate) fn read(bytes: &[u8], periodic: bool) -> Result<Mesh, Fault> {
-    let bytes = decoded(bytes);
-    let mut listing = Listing { periodic, ..Listing::default() };
-    listing.read(&mut Cursor::new(&bytes)).and_then(|()| listing.build()).map_err(|mut fault| {
-        if let Some(offset) = fault.offset.filter(|_| !listing.binary) {
-            let ending = if bytes.contains(&b'\n') { b'\n' } else { b'\r' };
-            fault.line = Some(1 + bytes[..offset].iter().filter(|&&byte| byte == ending).count());
+    fn with_line(&self, mut fault: Fault) -> Fault {
+        if let Some(offset) = fault.offset.filter(|_| !self.listing.binary) {
+            let ending = if self.bytes.contains(&b'\n') { b'\n' } else { b'\r' };
+            let before = self.bytes[..offset].iter();
+            fault.line = Some(1 + before.filter(|&&byte| byte == ending).count());
         }
         fault
-    })
+    }
 }
 
 /// The file without a byte-order mark, and in UTF-8 if an editor saved it as UTF-16.
@@ -139,8 +129,7 @@ impl Listing {
             cursor.binary = None;
             cursor.close_section()?;
         }
-        format.ok_or_else(not_gmsh)?;
-        self.unsupported.take().map_or(Ok(()), Err)
+        format.map(drop).ok_or_else(not_gmsh)
     }
 
     fn section(&mut self, name: &[u8], format: Format, cursor: &mut Cursor) -> Result<(), Fault> {

@@ -1,40 +1,61 @@
 //! The sections of formats 2.2 and 4.1.
 
 use super::cursor::{Binary, Cursor};
-use super::{Element, Fault, Listing, Node, Owner};
+use super::kinds::Kind;
+use super::listing::{Element, Elements, Listing, Node, Owner};
+use super::{Fault, records};
 use crate::mesh::Link;
 
-/// The dimension of a supported element type.
-fn simplex_dimension(cursor: &Cursor, kind: i64) -> Result<usize, Fault> {
-    let curved = "save a first-order mesh (`gmsh -order 1`)";
-    let recombined = "mesh with triangles or tetrahedra only (no `Recombine`)";
-    let (name, help) = match kind {
-        15 => return Ok(0),
-        1 => return Ok(1),
-        2 => return Ok(2),
-        4 => return Ok(3),
-        3 => ("4-node quadrangles", recombined),
-        5 => ("8-node hexahedra", recombined),
-        6 => ("6-node prisms", recombined),
-        7 => ("5-node pyramids", recombined),
-        8 => ("3-node second-order lines", curved),
-        9 => ("6-node second-order triangles", curved),
-        11 => ("10-node second-order tetrahedra", curved),
-        10 | 16 => ("second-order quadrangles", recombined),
-        12 | 17 => ("second-order hexahedra", recombined),
-        13 | 18 => ("second-order prisms", recombined),
-        14 | 19 => ("second-order pyramids", recombined),
-        20..=25 => ("high-order triangles", curved),
-        26..=28 => ("high-order lines", curved),
-        29..=31 => ("high-order tetrahedra", curved),
-        _ => ("elements of an unknown kind", "save first-order triangles or tetrahedra"),
-    };
-    let message = format!("the mesh has {name} (element type {kind}), which are not supported");
-    Err(cursor.fault(message).help(help))
+/// The kind of element that a type number stands for.
+#[inline]
+fn kind(cursor: &Cursor, number: i64) -> Result<Kind, Fault> {
+    Kind::of(number).ok_or_else(|| {
+        let name = match number {
+            34 => "polygons",
+            35 => "polyhedra",
+            140 => "trihedra",
+            _ => "elements of an unknown kind",
+        };
+        let message =
+            format!("the mesh has {name} (element type {number}), which are not supported");
+        cursor
+            .fault(message)
+            .help("mesh with triangles, quadrangles, tetrahedra, hexahedra, prisms or pyramids")
+    })
 }
 
-/// The nodes of a second-order line, which a reader passes over to name the cells behind it.
-const CURVED_LINE: (i64, usize) = (8, 3);
+impl Elements {
+    /// Reads the nodes of an element with this tag and offset.
+    #[inline]
+    fn read(
+        &mut self,
+        cursor: &mut Cursor,
+        (tag, offset): (u64, usize),
+        kind: Kind,
+        owner: Owner,
+    ) -> Result<(), Fault> {
+        self.list.push(Element { tag, offset, owner, kind, first: self.tags.len() as u32 });
+        for _ in 0..kind.nodes {
+            self.tags.push(cursor.size()?);
+        }
+        self.counts[kind.form.dimension()] += 1;
+        self.pieces += if kind.is_plain() { 0 } else { kind.pieces() };
+        Ok(())
+    }
+
+    /// Reads an element of format 2, which in a binary file lacks its type and its number of tags.
+    #[inline]
+    fn read_2(&mut self, cursor: &mut Cursor, header: Option<(i64, usize)>) -> Result<(), Fault> {
+        let place = (cursor.size()?, cursor.mark);
+        let (number, tags) = match header {
+            Some(header) => header,
+            None => (cursor.integer()?, cursor.count()?),
+        };
+        let physical = if tags > 0 { cursor.integer()?.abs() } else { 0 };
+        (1..tags).try_for_each(|_| cursor.integer().map(drop))?;
+        self.read(cursor, place, kind(cursor, number)?, Owner::Physical(physical as u32))
+    }
+}
 
 impl Listing {
     pub(super) fn names(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
@@ -59,27 +80,6 @@ impl Listing {
             return Ok(position);
         }
         Err(cursor.fault("a node has a coordinate that is not finite, or is above 1e90"))
-    }
-
-    /// Reads the nodes of an element whose type is `kind`.
-    fn element(
-        &mut self,
-        cursor: &mut Cursor,
-        kind: i64,
-        mut element: Element,
-    ) -> Result<(), Fault> {
-        let dimension = match simplex_dimension(cursor, kind) {
-            Err(fault) if kind == CURVED_LINE.0 => {
-                self.unsupported.get_or_insert(fault);
-                return (0..CURVED_LINE.1).try_for_each(|_| cursor.size().map(drop));
-            }
-            other => other?,
-        };
-        for node in &mut element.nodes[..=dimension] {
-            *node = cursor.size()?;
-        }
-        self.elements[dimension].push(element);
-        Ok(())
     }
 
     fn pairs(&mut self, cursor: &mut Cursor, affine: Option<[f64; 16]>) -> Result<(), Fault> {
@@ -109,14 +109,18 @@ impl Listing {
         binary: Option<Binary>,
         parametric: bool,
     ) -> Result<(), Fault> {
-        for _ in 0..Self::count_2(cursor, binary)? {
+        let (count, mut batches) = (Self::count_2(cursor, binary)?, Vec::new());
+        records::read(cursor, count, &mut batches, |cursor, nodes: &mut Vec<Node>| {
             let (tag, offset) = (cursor.size()?, cursor.mark);
-            self.nodes.push(Node { tag, offset, position: Self::position(cursor)? });
+            nodes.push(Node { tag, offset, position: Self::position(cursor)? });
             if parametric {
                 let (dimension, _entity) = (cursor.integer()?, cursor.integer()?);
                 (0..dimension % 3).try_for_each(|_| cursor.real().map(drop))?;
             }
-        }
+            Ok(())
+        })?;
+        self.nodes.reserve(count);
+        batches.into_iter().for_each(|batch| self.nodes.extend(batch));
         Ok(())
     }
 
@@ -126,28 +130,19 @@ impl Listing {
         binary: Option<Binary>,
     ) -> Result<(), Fault> {
         let mut left = Self::count_2(cursor, binary)?;
+        if binary.is_none() {
+            return records::read(cursor, left, &mut self.elements, |cursor, batch| {
+                batch.read_2(cursor, None)
+            });
+        }
         while left > 0 {
             // Binary elements come in runs that share a type and a number of tags.
-            let (header, run) = match binary {
-                Some(_) => {
-                    let (kind, run) = (cursor.integer()?, cursor.count()?);
-                    (Some((kind, cursor.count()?)), run)
-                }
-                None => (None, 1),
-            };
+            let (number, run, tags) = (cursor.integer()?, cursor.count()?, cursor.count()?);
             left = left
                 .checked_sub(run)
                 .ok_or_else(|| cursor.fault("$Elements holds more elements than its count says"))?;
             for _ in 0..run {
-                let (tag, offset) = (cursor.size()?, cursor.mark);
-                let (kind, tags) = match header {
-                    Some(header) => header,
-                    None => (cursor.integer()?, cursor.count()?),
-                };
-                let physical = if tags > 0 { cursor.integer()?.abs() } else { 0 };
-                (1..tags).try_for_each(|_| cursor.integer().map(drop))?;
-                let owner = Owner::Physical(physical as u32);
-                self.element(cursor, kind, Element { tag, offset, owner, nodes: [0; 4] })?;
+                records::open(&mut self.elements).read_2(cursor, Some((number, tags)))?;
             }
         }
         Ok(())
@@ -218,15 +213,22 @@ impl Listing {
         Self::blocks(cursor, |cursor| {
             let (dimension, _entity) = (cursor.integer()?, cursor.integer()?);
             let parameters = if cursor.integer()? == 0 { 0 } else { dimension };
-            let (count, first) = (cursor.count()?, self.nodes.len());
-            for _ in 0..count {
-                let tag = cursor.size()?;
-                self.nodes.push(Node { tag, offset: cursor.mark, position: [0.0; 3] });
-            }
-            for node in &mut self.nodes[first..] {
-                node.position = Self::position(cursor)?;
-                (0..parameters).try_for_each(|_| cursor.real().map(drop))?;
-            }
+            let (count, mut tags, mut positions) = (cursor.count()?, Vec::new(), Vec::new());
+            records::read(cursor, count, &mut tags, |cursor, tags: &mut Vec<_>| {
+                tags.push((cursor.size()?, cursor.mark));
+                Ok(())
+            })?;
+            records::read(cursor, count, &mut positions, |cursor, positions: &mut Vec<_>| {
+                positions.push(Self::position(cursor)?);
+                (0..parameters).try_for_each(|_| cursor.real().map(drop))
+            })?;
+            let nodes = tags.into_iter().flatten().zip(positions.into_iter().flatten());
+            self.nodes.reserve(count);
+            self.nodes.extend(nodes.map(|((tag, offset), position)| Node {
+                tag,
+                offset,
+                position,
+            }));
             Ok(count)
         })
     }
@@ -234,12 +236,11 @@ impl Listing {
     pub(super) fn elements_4(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
         Self::blocks(cursor, |cursor| {
             let (_dimension, entity) = (cursor.integer()?, cursor.integer()?);
-            let (kind, count) = (cursor.integer()?, cursor.count()?);
-            for _ in 0..count {
-                let (tag, offset) = (cursor.size()?, cursor.mark);
-                let owner = Owner::Entity(entity as i32);
-                self.element(cursor, kind, Element { tag, offset, owner, nodes: [0; 4] })?;
-            }
+            let (number, count) = (cursor.integer()?, cursor.count()?);
+            records::read(cursor, count, &mut self.elements, |cursor, batch| {
+                let place = (cursor.size()?, cursor.mark);
+                batch.read(cursor, place, kind(cursor, number)?, Owner::Entity(entity as i32))
+            })?;
             Ok(count)
         })
     }

@@ -1,10 +1,14 @@
 //! Unstructured meshes of simplices.
 
 mod contact;
+mod glue;
 mod locate;
+mod origin;
 mod periodic;
 mod refine;
 
+pub(crate) use glue::coinciding;
+pub(crate) use origin::{Blend, Origin, within_range};
 pub(crate) use periodic::{Link, TwinMap, classes, twin_maps};
 
 use std::sync::{Arc, OnceLock};
@@ -53,8 +57,8 @@ pub(crate) struct Mesh {
     /// In a refined mesh, the ends of the edge that each new point halves. The new points follow
     /// those of the coarser mesh, so its nodes keep their numbers.
     pub parents: Vec<[u32; 2]>,
-    /// In a mesh as it was read, the place of each cell in the file.
-    pub file_order: Vec<u32>,
+    /// Empty unless the mesh is as it was read.
+    pub origin: Origin,
     /// In a mesh that is parted at contacts, a cell at each point and its corner there.
     pub homes: Vec<(u32, u8)>,
     /// The boxes around the cells.
@@ -71,7 +75,7 @@ impl Mesh {
     ) -> Self {
         let pairs = twins.iter().flatten().copied();
         let (node_of_point, point_of_node) = periodic::classes(points.len(), pairs);
-        let (parents, file_order, homes, tree) = Default::default();
+        let (parents, origin, homes, tree) = Default::default();
         Self {
             dimension,
             points: points.into(),
@@ -81,7 +85,7 @@ impl Mesh {
             node_of_point,
             point_of_node,
             parents,
-            file_order,
+            origin,
             homes,
             tree,
         }

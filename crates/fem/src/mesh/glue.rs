@@ -1,0 +1,50 @@
+//! Which points of a mesh coincide.
+
+use super::classes;
+use crate::geometry::{Point, SLANT, bounds, dot, minus, norm};
+use crate::parallel;
+
+/// How far apart two things may be and still touch.
+#[derive(Clone, Copy)]
+pub(crate) struct Tolerance(f64);
+
+impl Tolerance {
+    /// Of the diagonal of the mesh. Seven digits, which some programs write, are as far off.
+    const OF_MESH: f64 = 2e-7;
+    /// Of the shortest edge nearby. It keeps thin layers and the fine end of a graded mesh apart.
+    const OF_EDGE: f64 = 1e-3;
+
+    pub fn new(points: &[Point]) -> Self {
+        let [low, high] = bounds(points);
+        Self(Self::OF_MESH * norm(minus(high, low)))
+    }
+
+    pub fn beside(self, edge: f64) -> f64 {
+        self.0.min(Self::OF_EDGE * edge)
+    }
+}
+
+/// The class of each point and the first point of each class, when those that coincide are joined.
+/// `edges` has the length of the shortest edge of the cells at each point.
+pub(crate) fn coinciding(points: &[Point], edges: &[f64]) -> (Vec<u32>, Vec<u32>) {
+    let (tolerance, [low, _]) = (Tolerance::new(points), bounds(points));
+    // Heights above the lowest corner are not negative, so their bits sort as they do.
+    let height = |point: &Point| (dot(minus(*point, low), SLANT) / norm(SLANT)).abs().to_bits();
+    let mut order: Vec<(u64, u32)> = points.iter().map(height).zip(0..).collect();
+    parallel::sort(&mut order);
+    let pairs = parallel::shares(order.len(), |share| {
+        // The next one is enough: it is joined to the one after it in turn.
+        let next = |at: usize| {
+            let (height, own) = (f64::from_bits(order[at].0), order[at].1);
+            let reach = tolerance.beside(edges[own as usize]);
+            let near =
+                order[at + 1..].iter().take_while(|it| f64::from_bits(it.0) <= height + reach);
+            near.map(|it| (own, it.1)).find(|&(own, other)| {
+                let distance = norm(minus(points[own as usize], points[other as usize]));
+                distance <= reach.min(tolerance.beside(edges[other as usize]))
+            })
+        };
+        share.filter_map(next).collect::<Vec<_>>()
+    });
+    classes(points.len(), pairs.into_iter().flatten())
+}
