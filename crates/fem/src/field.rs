@@ -20,7 +20,7 @@ use crate::series::boundary_of;
 use crate::space::Space;
 use crate::validate::Rules;
 use crate::weak::{WeakForm, capacity, content};
-use crate::{Size, advice, fields, initial, points, require_room, system_bytes, units};
+use crate::{Size, advice, fields, initial, pins, points, require_room, system_bytes, units};
 
 /// What assembly keeps for each listed cell: corners twice over, geometry and incidence.
 const BYTES_PER_LISTED_CELL: usize = 176;
@@ -87,6 +87,7 @@ impl Field {
         warnings.extend(peclets.into_iter().enumerate().filter_map(warn));
         warnings.extend(advice::peak_warnings(pde, &units, geometry.node_position(0)));
         warnings.extend(advice::crossing_warnings(&weak, problem.time));
+        warnings.extend(pins::warnings(pde, &layout, [&base, geometry]));
         let zones = sites[..layout.zones.len()].iter();
         let (sites, nodal) =
             (zones.flat_map(|zone| zone.positions.iter().copied()).collect(), OnceLock::new());

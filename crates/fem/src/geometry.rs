@@ -1,5 +1,7 @@
 //! Simplices and their quadrature rule.
 
+use crate::finite::short;
+
 /// A position. Coordinates that the mesh lacks are zero.
 pub(crate) type Point = [f64; 3];
 
@@ -25,6 +27,13 @@ pub(crate) fn norm(a: Point) -> f64 {
 
 pub(crate) fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// A position as a problem file writes it.
+pub(crate) fn written(at: Point, dimension: usize) -> String {
+    // Round-off beside larger coordinates is not worth showing.
+    let shown = |&x: &f64| short(if x.abs() <= 1e-11 * norm(at) { 0.0 } else { x });
+    format!("[{}]", at[..dimension].iter().map(shown).collect::<Vec<_>>().join(", "))
 }
 
 /// The smallest box around some points.

@@ -36,6 +36,7 @@ mod nonlinear;
 mod numbering;
 mod observer;
 mod parallel;
+mod pins;
 mod points;
 mod polynomial;
 mod sampler;
