@@ -7,12 +7,11 @@ use parapod_problem::{BoxMesh, Error, MeshFile, Pde, Place, Problem, Shape, Spli
 use crate::body::Geometry;
 use crate::finite::short;
 use crate::geometry::{bounds, minus, norm};
-use crate::gmsh;
 use crate::lattice::Lattice;
 use crate::layout::Layout;
 use crate::level::Level;
 use crate::mesh::Mesh;
-use crate::require_room;
+use crate::{flaws, gmsh, require_room};
 
 /// What a cell of a mesh file takes at the least: in the mesh, for assembly and in the matrices.
 const LEAST_BYTES_PER_CELL: f64 = 200.0;
@@ -31,7 +30,7 @@ pub(crate) struct Hierarchy {
 
 pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarchy, Error> {
     let (place, refine) = (&pde.mesh.size_place, pde.mesh.refine);
-    let mut notes = Vec::new();
+    let (mut notes, mut warnings) = (Vec::new(), Vec::new());
     let (base, geometries, layout): (_, Vec<Arc<Geometry>>, _) = match &pde.mesh.shape {
         Shape::Box(shape) => {
             let full = lattice(shape, refine, place)?;
@@ -47,6 +46,7 @@ pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarc
             let cells =
                 mesh.cells.len() as f64 * (mesh.dimension as f64 * f64::from(refine)).exp2();
             require_room(place, cells, "cells", cells * LEAST_BYTES_PER_CELL, memory)?;
+            warnings = flaws::warnings(&mesh, file);
             let (mut meshes, contacts) = (vec![mesh], layout.contacts());
             (0..refine as usize).for_each(|coarser| meshes.push(meshes[coarser].refined()));
             let share = |mesh| Arc::new(Geometry::File(Box::new(mesh)));
@@ -68,7 +68,7 @@ pub(crate) fn build(problem: &Problem, pde: &Pde, memory: u64) -> Result<Hierarc
         let error = place.error("leaves nothing to solve for: every node has a prescribed value");
         return Err(error.with_help("use a finer mesh"));
     }
-    Ok(Hierarchy { levels, layout, base, notes, warnings: Vec::new() })
+    Ok(Hierarchy { levels, layout, base, notes, warnings })
 }
 
 fn lattice(shape: &BoxMesh, refine: u32, place: &Place) -> Result<Lattice, Error> {

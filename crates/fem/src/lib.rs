@@ -14,6 +14,7 @@ mod equation;
 mod field;
 mod fields;
 mod finite;
+mod flaws;
 mod form;
 mod forms;
 mod geometry;

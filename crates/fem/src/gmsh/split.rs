@@ -86,9 +86,7 @@ impl Taken {
                  that they lack ({added} in all)"
             ),
         };
-        Some(format!(
-            "{kinds} are split into simplices of the first order, which gives a mesh of {made}{detail}"
-        ))
+        Some(format!("splitting {kinds} gives a mesh of {made}{detail}"))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Which points of a mesh coincide.
 
-use super::classes;
+use super::{Mesh, TwinMap, classes};
 use crate::geometry::{Point, SLANT, bounds, dot, minus, norm};
 use crate::parallel;
 
@@ -47,4 +47,45 @@ pub(crate) fn coinciding(points: &[Point], edges: &[f64]) -> (Vec<u32>, Vec<u32>
         share.filter_map(next).collect::<Vec<_>>()
     });
     classes(points.len(), pairs.into_iter().flatten())
+}
+
+impl Mesh {
+    /// The cells and twins that remain when the points that coincide are joined, if any do.
+    pub fn glued(&self) -> Option<Self> {
+        let corners = self.dimension + 1;
+        let lengths = parallel::map(&self.cells, |&cell| {
+            let at = self.positions(cell);
+            let edges =
+                (1..corners).flat_map(|to| (0..to).map(move |from| minus(at[to], at[from])));
+            edges.map(norm).fold(f64::MAX, f64::min)
+        });
+        let mut edges = vec![f64::MAX; self.points.len()];
+        for (cell, length) in self.cells.iter().zip(lengths) {
+            cell[..corners]
+                .iter()
+                .for_each(|&at| edges[at as usize] = edges[at as usize].min(length));
+        }
+        let (class, firsts) = coinciding(&self.points, &edges);
+        if firsts.len() == self.points.len() {
+            return None;
+        }
+        let mut cells = parallel::map(&self.cells, |cell| {
+            let mut cell = cell.map(|point| class[point as usize]);
+            cell[..corners].sort_unstable();
+            cell
+        });
+        parallel::sort(&mut cells);
+        cells.dedup();
+        let joined = |map: &TwinMap| -> TwinMap {
+            map.iter().map(|&(from, to)| (class[from as usize], class[to as usize])).collect()
+        };
+        let points = firsts.iter().map(|&first| self.points[first as usize]).collect();
+        Some(Self::new(
+            self.dimension,
+            points,
+            cells,
+            Vec::new(),
+            self.twins.iter().map(joined).collect(),
+        ))
+    }
 }

@@ -157,7 +157,8 @@ fn damage_is_reported_with_its_place() {
         ("0.5 0\n", "0.5 0.1\n", &["plane"]),
         ("9 5 5 5", "7 5 5 5", &["part.msh:18", "node 7"]),
         ("3 4 7", "3 4 8", &["part.msh:27", "element 6 uses node 8"]),
-        ("6 2 0 3 4 7", "6 3 0 1 2 3 4", &["part.msh:27", "quadrangles"]),
+        ("6 2 0 3 4 7", "6 34 0 1 2 3 4", &["part.msh:27", "polygons"]),
+        ("6 2 0 3 4 7", "6 3 0 1 2 4 3", &["part.msh:27", "element 6 is flat or tangled"]),
         ("$EndElements\n", "", &["part.msh:28", "ends in the middle of $Elements"]),
     ] {
         assert_refused(try_on_mesh(PLATE.replace(old, new).as_bytes(), ""), expected);

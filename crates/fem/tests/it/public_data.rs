@@ -11,7 +11,7 @@ fn read(name: &str) -> Vec<u8> {
 
 #[test]
 #[ignore = "reads meshes under PARAPOD_SHARED"]
-fn public_meshes_load_or_name_their_element_type() {
+fn public_meshes_load_without_warnings() {
     for (name, cells, expected, boundaries, region) in [
         ("annulus", 98, 0.735267104, "exter inter", "all"),
         ("tagged_gmsh4", 80, 0.55, "tagged test", "all"),
@@ -26,6 +26,7 @@ fn public_meshes_load_or_name_their_element_type() {
         let bytes = read(name);
         let refined = try_on_mesh(&bytes, "refine = 2").unwrap();
         assert_eq!(refined.size(2).cells, cells, "{name}");
+        assert_eq!(refined.warnings(), [""; 0], "{name}");
         assert_close(&[measure(&refined)], &[expected], 1e-9);
         for boundary in boundaries.split_whitespace() {
             let rest = format!("[boundary.{boundary}]\nvalue = 0\n[region.{region}]\nsource = 1");
@@ -39,6 +40,4 @@ fn public_meshes_load_or_name_their_element_type() {
     // A closed 3D mesh has as many edges as nodes and cells together.
     let closed = try_on_mesh(&read("mesh-3d-box-innersphere"), "refine = 3").unwrap().size(1);
     assert_eq!((closed.nonzeros - closed.nodes) / 2, closed.nodes + closed.cells);
-    assert_refused(try_on_mesh(&read("mixedtriquad"), ""), &["quadrangles"]);
-    assert_refused(try_on_mesh(&read("quadratic_tri"), ""), &["second-order triangles"]);
 }

@@ -1,0 +1,275 @@
+//! Where parts of a mesh touch without being joined, and where they lie on top of each other.
+//!
+//! The skin tells both. Where cells overlap, either it folds back, or two of its facets run into each
+//! other, or a whole patch of it lies inside the mesh.
+
+use super::skin::{Facet, patches, skin};
+use super::tree::{Extent, Tree};
+use crate::geometry::{Point, Shape, bounds, cross, dot, minus, norm};
+use crate::mesh::Mesh;
+use crate::parallel;
+
+/// Facets face each other if the cosine between their normals is below this. The chords of a coarsely
+/// meshed curve still do.
+const FACING: f64 = -0.8;
+/// It takes a pass over all cells to name the one that a patch lies in.
+const MOST_PASSES: usize = 4;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// Two cells lie on the same side of a facet that they share.
+    Fold,
+    Overlap,
+    /// Facets lie against each other, but are not one.
+    Seam,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Flaw {
+    pub kind: Kind,
+    pub cells: [u32; 2],
+    pub at: Point,
+}
+
+/// What comparing two facets shows.
+enum Meeting {
+    Flaw(Flaw),
+    /// A corner of a facet, and the cell whose skin that corner lies on.
+    Resting {
+        facet: usize,
+        corner: usize,
+        on: u32,
+    },
+}
+
+fn weighted(corners: &[Point], weights: [f64; 4]) -> Point {
+    let offset = |axis: usize| -> f64 {
+        corners.iter().zip(weights).map(|(at, weight)| weight * (at[axis] - corners[0][axis])).sum()
+    };
+    [0, 1, 2].map(|axis| corners[0][axis] + offset(axis))
+}
+
+fn middle(corners: &[Point]) -> Point {
+    weighted(corners, [1.0 / corners.len() as f64; 4])
+}
+
+fn edges(corners: &[Point]) -> impl Iterator<Item = Point> + Clone {
+    (1..corners.len())
+        .flat_map(move |to| (0..to).map(move |from| minus(corners[to], corners[from])))
+}
+
+/// Whether the shadows of two figures on each of some axes overlap by more than `reach`.
+fn overlap_along(
+    figures: [&[Point]; 2],
+    mut axes: impl Iterator<Item = Point>,
+    reach: f64,
+) -> bool {
+    axes.all(|axis| {
+        let [a, b] = figures.map(|corners| {
+            let shadow = corners.iter().map(|&at| dot(minus(at, figures[0][0]), axis));
+            shadow.fold([f64::MAX, f64::MIN], |[low, high], it| [low.min(it), high.max(it)])
+        });
+        axis == [0.0; 3] || (a[1] - b[0]).min(b[1] - a[0]) > reach * norm(axis)
+    })
+}
+
+/// Convex bodies that are apart have a plane between them that is parallel to a facet of one, or to an
+/// edge of each.
+fn cells_overlap([a, b]: [&[Point]; 2], reach: f64) -> bool {
+    let normals = [a, b].into_iter().flat_map(|corners| {
+        let gradients = Shape::of_cell(corners).gradients;
+        (0..corners.len()).rev().map(move |corner| gradients.map(|along| along[corner]))
+    });
+    let skew =
+        edges(a).filter(|_| a.len() == 4).flat_map(|own| edges(b).map(move |it| cross(own, it)));
+    overlap_along([a, b], normals.chain(skew), reach)
+}
+
+struct Search<'a> {
+    mesh: &'a Mesh,
+    facets: &'a [Facet],
+    tree: Tree,
+}
+
+impl Search<'_> {
+    /// How far each corner of a facet lies in front of another, unless they share that corner.
+    fn distances(&self, of: &Facet, from: &Facet) -> [Option<f64>; 3] {
+        let (dimension, points) = (self.mesh.dimension, &self.mesh.points);
+        [0, 1, 2].map(|corner| {
+            let point = of.points[corner];
+            (corner < dimension && !from.points[..dimension].contains(&point)).then(|| {
+                dot(minus(points[point as usize], points[from.points[0] as usize]), from.normal)
+            })
+        })
+    }
+
+    /// Whether `$Periodic` makes two facets one.
+    fn are_twins(&self, pair: [&Facet; 2]) -> bool {
+        let [a, b] = pair.map(|it| it.points.map(|point| self.mesh.node_of_point[point as usize]));
+        a[..self.mesh.dimension].iter().all(|node| b[..self.mesh.dimension].contains(node))
+    }
+
+    fn compare(&self, indices: [usize; 2], found: &mut Vec<Meeting>) {
+        let (dimension, [a, b]) = (self.mesh.dimension, indices.map(|at| &self.facets[at]));
+        let reach = a.reach.min(b.reach);
+        let distances = [self.distances(a, b), self.distances(b, a)];
+        let is_aside = |all: &[Option<f64>; 3]| {
+            all.iter().flatten().all(|&it| it > reach)
+                || all.iter().flatten().all(|&it| it < -reach)
+        };
+        if a.cell == b.cell || distances.iter().any(is_aside) {
+            return;
+        }
+        let positions = [a, b].map(|facet| self.mesh.positions(facet.points));
+        let (facets, cells) = (
+            [0, 1].map(|it| &positions[it][..dimension]),
+            [0, 1].map(|it| &positions[it][..=dimension]),
+        );
+        let [own, other] = facets.map(|facet| edges(facet).map(norm).sum::<f64>());
+        let smaller = usize::from(other < own);
+        let flaw = |kind| {
+            Meeting::Flaw(Flaw { kind, cells: [a.cell, b.cell], at: middle(facets[smaller]) })
+        };
+        if dot(a.normal, b.normal) < FACING && !self.are_twins([a, b]) {
+            let is_level =
+                |all: &[Option<f64>; 3]| all.iter().flatten().all(|it| it.abs() <= reach);
+            let sides = facets.into_iter().flat_map(edges);
+            let axes = sides.map(|side| if dimension == 2 { side } else { cross(a.normal, side) });
+            if distances.iter().any(is_level) && overlap_along(facets, axes, reach) {
+                return found.push(flaw(Kind::Seam));
+            }
+            for (own, other) in [(0, 1), (1, 0)] {
+                let rests = |&corner: &usize| {
+                    distances[own][corner].is_some_and(|it| it.abs() <= reach) && {
+                        let offset = minus(facets[own][corner], cells[other][0]);
+                        Shape::of_cell(cells[other])
+                            .barycentric(offset)
+                            .iter()
+                            .all(|&it| it > -1e-3)
+                    }
+                };
+                let (facet, on) = (indices[own], [a, b][other].cell);
+                found.extend((0..dimension).filter(rests).map(|corner| Meeting::Resting {
+                    facet,
+                    corner,
+                    on,
+                }));
+            }
+        }
+        if cells_overlap(cells, reach) {
+            found.push(flaw(Kind::Overlap));
+        }
+    }
+
+    /// The flaws that pairs of facets show. A facet that rests on another part with all its corners is
+    /// a seam too: it is the chord of a curved face that the other part follows more closely.
+    fn meetings(&self) -> Vec<Flaw> {
+        let leaves: Vec<usize> = (0..self.tree.leaves()).collect();
+        let meetings = parallel::map(&leaves, |&leaf| {
+            // A few of each leaf tell enough, and a heap of cells has very many.
+            let (mut found, mut flaws) = (Vec::new(), 0);
+            self.tree.pairs(leaf, |a, b| {
+                if flaws < 8 {
+                    let before = found.len();
+                    self.compare([a, b], &mut found);
+                    flaws +=
+                        found[before..].iter().filter(|it| matches!(it, Meeting::Flaw(_))).count();
+                }
+            });
+            found
+        });
+        let (dimension, mut flaws) = (self.mesh.dimension, Vec::new());
+        let mut resting = vec![0_u8; self.facets.len()];
+        for meeting in meetings.into_iter().flatten() {
+            match meeting {
+                Meeting::Flaw(flaw) => flaws.push(flaw),
+                Meeting::Resting { facet, corner, on } => {
+                    resting[facet] |= 1 << corner;
+                    if resting[facet].count_ones() as usize == dimension {
+                        let own = &self.facets[facet];
+                        let at = middle(&self.mesh.positions(own.points)[..dimension]);
+                        flaws.push(Flaw { kind: Kind::Seam, cells: [own.cell, on], at });
+                        resting[facet] = 0;
+                    }
+                }
+            }
+        }
+        flaws
+    }
+
+    /// A position just behind a facet, at which no two cells of a lattice meet.
+    fn behind(&self, facet: &Facet) -> Point {
+        let dimension = self.mesh.dimension;
+        let mut weights = [0.0, 0.381_966_011_250_105, 0.276_393_202_250_021, 0.0];
+        weights[dimension] = 2.0 * facet.reach / facet.height;
+        weighted(&self.mesh.positions(facet.points)[..=dimension], weights)
+    }
+
+    /// How many cells cover a position: as many as a ray along x leaves more than it enters.
+    fn cover(&self, at: Point) -> i64 {
+        let ray = Extent { low: at, high: [f64::MAX, at[1], at[2]], patch: None };
+        let crossing = |index: usize| {
+            let facet = &self.facets[index];
+            let [a, b, c, _] = self.mesh.positions(facet.points).map(|corner| minus(corner, at));
+            let is_in_line = match self.mesh.dimension {
+                1 => true,
+                2 => (a[1] > 0.0) != (b[1] > 0.0),
+                _ => {
+                    let turns = [cross(a, b)[0], cross(b, c)[0], cross(c, a)[0]];
+                    turns.iter().all(|&it| it > 0.0) || turns.iter().all(|&it| it < 0.0)
+                }
+            };
+            let is_ahead = dot(a, facet.normal) * facet.normal[0].signum() > 0.0;
+            i64::from(is_in_line && is_ahead)
+                * i64::from(facet.excess)
+                * facet.normal[0].signum() as i64
+        };
+        self.tree.meeting(ray).map(crossing).sum()
+    }
+
+    /// Another cell that covers the position behind a facet.
+    fn intruder(&self, facet: &Facet) -> Option<Flaw> {
+        let (mesh, at) = (self.mesh, self.behind(facet));
+        let covers = |&cell: &usize| {
+            let corners = [facet.points, mesh.cells[cell]].map(|it| mesh.positions(it));
+            cell != facet.cell as usize
+                && mesh.weights_in(cell, at).iter().all(|&weight| weight > -1e-9)
+                && cells_overlap([0, 1].map(|it| &corners[it][..=mesh.dimension]), facet.reach)
+        };
+        let found = parallel::shares(mesh.cells.len(), |mut share| share.find(covers));
+        let other = found.into_iter().flatten().next()? as u32;
+        let at = middle(&mesh.positions(facet.points)[..mesh.dimension]);
+        Some(Flaw { kind: Kind::Overlap, cells: [other, facet.cell], at })
+    }
+}
+
+/// Some of the places of each kind of flaw that a mesh has, the same on any number of threads.
+pub(super) fn flaws(mesh: &Mesh) -> Vec<Flaw> {
+    let (facets, dimension) = (skin(mesh), mesh.dimension);
+    if facets.is_empty() {
+        return Vec::new();
+    }
+    let (patch_of_facet, firsts) = patches(mesh, &facets);
+    let extent = |(facet, patch): (&Facet, u32)| {
+        let [low, high] = bounds(&mesh.positions(facet.points)[..dimension]);
+        let [low, high] = [low.map(|it| it - facet.reach), high.map(|it| it + facet.reach)];
+        Extent { low, high, patch: Some(patch) }
+    };
+    let tree = Tree::new(&facets.iter().zip(patch_of_facet).map(extent).collect::<Vec<_>>());
+    let search = Search { mesh, facets: &facets, tree };
+    let fold = |facet: &Facet| {
+        let cells = [facet.cell, facet.second?];
+        Some(Flaw {
+            kind: Kind::Fold,
+            cells,
+            at: middle(&mesh.positions(facet.points)[..dimension]),
+        })
+    };
+    let mut flaws: Vec<Flaw> = facets.iter().filter_map(fold).collect();
+    flaws.extend(search.meetings());
+    let firsts: Vec<&Facet> = firsts.iter().map(|&first| &facets[first as usize]).collect();
+    let covers = parallel::map(&firsts, |facet| search.cover(search.behind(facet)));
+    let buried = firsts.iter().zip(covers).filter(|(_, cover)| *cover > 1);
+    flaws.extend(buried.take(MOST_PASSES).filter_map(|(facet, _)| search.intruder(facet)));
+    flaws
+}

@@ -1,0 +1,128 @@
+//! Boxes around boxes, to find the facets of different patches that are near each other.
+
+use crate::geometry::{Point, bounds, dot, minus};
+use crate::parallel;
+
+/// How many boxes the next larger one holds.
+const FAN: usize = 8;
+/// A leaf is compared with at most so many others. Only a heap of long slanted facets comes near that,
+/// and would otherwise take time by the square of their number.
+const MOST_NEIGHBOURS: usize = 256;
+
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    pub low: Point,
+    pub high: Point,
+    /// That of all that it holds, if they have the same.
+    pub patch: Option<u32>,
+}
+
+impl Extent {
+    fn around(parts: &[Self]) -> Self {
+        let join = |all: Self, part: &Self| Self {
+            low: [0, 1, 2].map(|axis| all.low[axis].min(part.low[axis])),
+            high: [0, 1, 2].map(|axis| all.high[axis].max(part.high[axis])),
+            patch: all.patch.filter(|_| all.patch == part.patch),
+        };
+        parts.iter().fold(parts[0], join)
+    }
+
+    /// Whether they intersect, and hold facets of different patches.
+    pub fn meets(&self, other: &Self) -> bool {
+        (self.patch.is_none() || self.patch != other.patch)
+            && (0..3).all(|axis| {
+                self.low[axis] <= other.high[axis] && other.low[axis] <= self.high[axis]
+            })
+    }
+
+    fn size(&self) -> f64 {
+        let diagonal = minus(self.high, self.low);
+        dot(diagonal, diagonal)
+    }
+}
+
+/// The 21 low bits, with two zeros before each.
+fn spread(bits: u64) -> u64 {
+    let steps = [
+        (32, 0x001f_0000_0000_ffff),
+        (16, 0x001f_0000_ff00_00ff),
+        (8, 0x100f_00f0_0f00_f00f),
+        (4, 0x10c3_0c30_c30c_30c3),
+        (2, 0x1249_2492_4924_9249),
+    ];
+    steps.into_iter().fold(bits, |bits, (shift, mask)| (bits | bits << shift) & mask)
+}
+
+pub(super) struct Tree {
+    /// The indices of the given boxes along a Morton curve, on which neighbours mostly stay together.
+    order: Vec<u32>,
+    /// The boxes in that order, then the leaves that hold [`FAN`] of them, and so on up to a single one.
+    levels: Vec<Vec<Extent>>,
+}
+
+impl Tree {
+    /// There is at least one box.
+    pub fn new(boxes: &[Extent]) -> Self {
+        let [low, high] = bounds(&boxes.iter().map(|it| it.low).collect::<Vec<_>>());
+        let scale = 2e6 / minus(high, low).into_iter().fold(f64::MIN_POSITIVE, f64::max);
+        let code = |it: &Extent| -> u64 {
+            (0..3).map(|axis| spread(((it.low[axis] - low[axis]) * scale) as u64) << axis).sum()
+        };
+        let mut keyed: Vec<(u64, u32)> = boxes.iter().map(code).zip(0..).collect();
+        parallel::sort(&mut keyed);
+        let order: Vec<u32> = keyed.into_iter().map(|it| it.1).collect();
+        let mut levels = vec![order.iter().map(|&at| boxes[at as usize]).collect::<Vec<_>>()];
+        while levels.len() < 2 || levels[levels.len() - 1].len() > 1 {
+            levels.push(levels[levels.len() - 1].chunks(FAN).map(Extent::around).collect());
+        }
+        Self { order, levels }
+    }
+
+    fn children(&self, level: usize, at: usize) -> std::ops::Range<usize> {
+        FAN * at..self.levels[level - 1].len().min(FAN * (at + 1))
+    }
+
+    /// The boxes of a level that are `wanted`, as all that hold them are.
+    fn find(&self, lowest: usize, wanted: impl Fn(&Extent) -> bool) -> impl Iterator<Item = usize> {
+        let mut open = vec![(self.levels.len() - 1, 0)];
+        std::iter::from_fn(move || {
+            loop {
+                let (level, at) = open.pop()?;
+                if level == lowest {
+                    return Some(at);
+                }
+                let children =
+                    self.children(level, at).filter(|&it| wanted(&self.levels[level - 1][it]));
+                open.extend(children.map(|child| (level - 1, child)));
+            }
+        })
+    }
+
+    /// The given boxes that meet another.
+    pub fn meeting(&self, other: Extent) -> impl Iterator<Item = usize> {
+        self.find(0, move |it| it.meets(&other)).map(|at| self.order[at] as usize)
+    }
+
+    pub fn leaves(&self) -> usize {
+        self.levels[1].len()
+    }
+
+    /// Visits pairs of given boxes that meet, of which one is in this leaf. Each pair belongs to the
+    /// smaller of its two leaves, since a box can have many smaller neighbours but few larger ones.
+    pub fn pairs(&self, leaf: usize, mut visit: impl FnMut(usize, usize)) {
+        let (own, boxes) = (&self.levels[1][leaf], &self.levels[0]);
+        let size = own.size();
+        for other in self.find(1, |it| it.meets(own) && it.size() >= size).take(MOST_NEIGHBOURS) {
+            let around = &self.levels[1][other];
+            if other < leaf && around.size() == size {
+                continue;
+            }
+            for a in self.children(1, leaf).filter(|&a| boxes[a].meets(around)) {
+                let others = self.children(1, other).filter(|&b| other != leaf || a < b);
+                for b in others.filter(|&b| boxes[a].meets(&boxes[b])) {
+                    visit(self.order[a] as usize, self.order[b] as usize);
+                }
+            }
+        }
+    }
+}
