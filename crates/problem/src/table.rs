@@ -19,16 +19,34 @@ impl Outside {
 }
 
 /// A piecewise linear function.
-#[derive(Debug, PartialEq)]
+#[derive(Debug)]
 pub(crate) struct Table {
     pub name: String,
     /// At least two, ascending, the last above the first. A repeated one makes a jump.
     pub times: Vec<f64>,
     pub values: Vec<f64>,
     pub outside: Outside,
+    /// Why it begins and ends where it does, if its file does not show that at a glance.
+    pub remarks: Vec<String>,
+}
+
+impl PartialEq for Table {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.name, &self.times, &self.values, self.outside)
+            == (&other.name, &other.times, &other.values, other.outside)
+    }
 }
 
 impl Table {
+    /// Repeats the first row after `period`, unless the rows reach that far.
+    pub fn close(&mut self, period: f64) {
+        let (first, last) = self.range();
+        if period > (last - first) * (1.0 + 1e-9) {
+            self.times.push(first + period);
+            self.values.push(self.values[0]);
+        }
+    }
+
     fn range(&self) -> (f64, f64) {
         (self.times[0], self.times[self.times.len() - 1])
     }
@@ -45,9 +63,10 @@ impl Table {
         let (first, last) = self.range();
         (self.outside == Outside::Error && !self.covers(at)).then(|| {
             let [first, last, at] = [first, last, at].map(crate::show);
+            let remarks: String = self.remarks.iter().map(|remark| format!("; {remark}")).collect();
             format!(
                 "the table {} runs from {first} to {last}, but is needed at {at}; extend it, or \
-                 give it outside = \"hold\" or \"periodic\"",
+                 give it outside = \"hold\" or \"periodic\"{remarks}",
                 crate::quote(&self.name)
             )
         })

@@ -2,6 +2,7 @@
 
 mod json;
 mod overrides;
+mod paste;
 mod toml;
 mod value;
 
@@ -20,7 +21,7 @@ pub(crate) fn parse(bundle: &Bundle) -> Result<Value, Error> {
     if bundle.text().len().max(bundle.overrides().iter().map(String::len).sum()) > MAX_TEXT {
         return Err(file.error(format!("the problem is larger than {} MiB", MAX_TEXT >> 20)));
     }
-    let source = Source::file(bundle.name(), normalise(bundle.text().into()));
+    let source = Source::file(bundle.name(), paste::clean(&normalise(bundle.text().into())));
     let is_json = source.text.trim_start().starts_with('{')
         || bundle.name().to_lowercase().ends_with(".json");
     let kind = if is_json { json::parse(&source)? } else { toml::parse(&source)? };

@@ -19,10 +19,22 @@ fn syntax_error(source: &Arc<Source>, cause: &toml::de::Error) -> Error {
     let (before, after) = source.text.split_at(source.text.floor_char_boundary(span.start));
     let before = before.rsplit('\n').next().unwrap_or_default();
     let line = before.to_owned() + after.lines().next().unwrap_or_default();
+    let value = line.split('#').next().and_then(|line| line.split_once('='));
+    let value = value.map_or("", |(_, value)| value.trim());
     let error = Place::new(source, span).error(cause.message());
     match before.contains('=') {
-        _ if line.contains('\u{a0}') => error.with_help("this line holds a no-break space"),
         _ if line.starts_with("```") => error.with_help("remove the code fence"),
+        _ if line.contains(['“', '”', '„', '‘', '’']) => {
+            error.with_help("use straight quotes")
+        }
+        true if line.contains('−') => error.with_help("write the minus sign as `-`"),
+        true if ["true", "false"].contains(&value.to_lowercase().as_str()) => {
+            error.with_help("write `true` and `false` in lower case")
+        }
+        true if value.replacen(',', ".", 1).parse::<f64>().is_ok() && value.contains(',') => {
+            error.with_help("write numbers with a decimal point, and lists in brackets")
+        }
+        true if value.is_empty() => error.with_help("give the key a value, or remove the line"),
         true if line.contains('\\') => error.with_help("write paths with `/`"),
         true if cause.message().contains("quoted") || cause.message().contains("number") => {
             error.with_help("formulas and names go in straight quotes")
@@ -66,6 +78,8 @@ pub(super) fn from_toml(
         }
         DeValue::Float(float) => number(float.as_str().parse().ok())?,
         DeValue::Boolean(value) => Kind::Bool(*value),
+        // Anywhere else the text of a date would pass for a formula: 2024-01-01 is 2022.
+        DeValue::Datetime(_) if key == "time.start" => Kind::Text(source.text[value.span()].into()),
         DeValue::Datetime(_) => {
             return Err(place.error("expected a number, not a date or clock time"));
         }

@@ -32,7 +32,7 @@ pub(super) fn cell(text: &str, decimal: char) -> Option<f64> {
     Some(if negative.is_some() { -value } else { value })
 }
 
-fn to_ascii(c: char) -> char {
+pub(super) fn to_ascii(c: char) -> char {
     match c {
         '−' | '–' => '-',
         '’' => '\'',

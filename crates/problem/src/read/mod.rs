@@ -4,7 +4,9 @@ mod boundary;
 mod equation;
 mod inputs;
 mod mesh;
+mod origin;
 mod output;
+mod period;
 mod settings;
 mod system;
 mod tables;
@@ -31,15 +33,14 @@ impl Problem {
         check_stray_parameters(&document)?;
         let root = Section::new(&document, schema::ROOT)?;
         let mut reader = Reader::new(bundle);
-        for entry in root.named("tables")? {
-            reader.table(entry)?;
-        }
-        reader.declare(&root)?;
         let parameters = root.get("parameters").map_or(Ok(&[][..]), Value::entries)?;
         let definitions = parameters.iter().map(definition).collect::<Result<Vec<_>, _>>()?;
+        let in_seconds = reader.tables(&root, &definitions)?;
+        reader.declare(&root)?;
         reader.scope.add_parameters(&definitions)?;
 
         let (time, scheme) = reader.time(root.require("time")?)?;
+        reader.check_unit(&in_seconds);
         let model = match root.get("system") {
             Some(system) => {
                 let on_mesh =

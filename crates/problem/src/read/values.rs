@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use crate::document::{Entry, Kind, Value};
+use crate::files::csv;
 use crate::formula::Scope;
 use crate::schema::{Key, ROOT, Type};
 use crate::{
@@ -82,14 +83,15 @@ impl<'a> Section<'a> {
     }
 }
 
-/// One of `options`, by name.
+/// One of `options`, by its name in any letter case.
 pub(super) fn choice<T: Copy>(
     value: &Value,
     options: &[T],
     name: impl Fn(T) -> &'static str,
 ) -> Result<T, Error> {
     let text = value.text("a name in quotes")?;
-    options.iter().copied().find(|&option| name(option) == text).ok_or_else(|| {
+    let plain = csv::plain(text);
+    options.iter().copied().find(|&option| name(option) == plain).ok_or_else(|| {
         let error = value.place.error(format!("unknown value {}", quote(text)));
         error.suggesting(text, options.iter().map(|&option| name(option)))
     })

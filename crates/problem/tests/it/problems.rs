@@ -79,6 +79,35 @@ fn errors_name_file_place_key_and_cause() {
 }
 
 #[test]
+fn pasted_and_retyped_problems_are_read_or_told_the_cure() {
+    let original = with(&["time.scheme=bdf2"]);
+    let text = format!("{PDE}scheme = 'bdf2'\n");
+    for text in [
+        format!("\n```toml\n{text}```\n\n"),
+        text.replace(" = ", "\u{a0}=\u{2009}").replace("[time]", "# it's\n\u{a0}[time]"),
+        text.replace("bdf2", "BDF2 "),
+        text.replace("bdf2", "ｂｄｆ２"),
+    ] {
+        assert_eq!(parse(&text, &[], &[]).unwrap().fingerprint(), original.fingerprint(), "{text}");
+    }
+    let named = format!("{PDE}[output.probes]\n\"a\\\"\u{a0}b\"\u{a0}= [0, 0]");
+    assert_eq!(parse(&named, &[], &[]).unwrap().output.probes[0].name, "a\"\u{a0}b");
+    for (from, to, expected) in [
+        ("[time]", "```\n[time]", "remove the code fence"),
+        ("\"eps\"", "“eps”", "straight quotes"),
+        ("0.1", "0,1", "decimal point"),
+        ("0.1", "−0.1", "minus sign"),
+        ("0.1", "", "give the key a value"),
+        ("cells = 8", "periodic = True", "lower case"),
+        ("end = 2", "end = 2024-01-01", "not a date"),
+    ] {
+        assert_refused(parse(&PDE.replace(from, to), &[], &[]), expected);
+    }
+    let fenced = format!("```\n{}```", PDE.replace("cells", "cels"));
+    assert_refused(parse(&fenced, &[], &[]), "p.toml:7:1: mesh.cels");
+}
+
+#[test]
 fn bad_overrides_blame_the_flag() {
     for (flag, expected) in [
         ("time.step=0", "--set time.step=0: time.step: must be positive"),

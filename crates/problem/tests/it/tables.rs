@@ -1,4 +1,9 @@
-use parapod_problem::{Error, Formula, Point, Variable};
+mod dates;
+mod gaps;
+mod layouts;
+mod periods;
+
+use parapod_problem::{Bundle, Error, Formula, Point, Problem, Variable};
 use proptest::prelude::*;
 
 use crate::{PDE, assert_orderly, assert_refused, damaged, parse, seeded, utf16};
@@ -16,6 +21,50 @@ fn source(bytes: &[u8], options: &str, formula: &str) -> Result<Formula, Error> 
 
 fn table(text: &str, options: &str) -> Result<Formula, Error> {
     source(text.as_bytes(), options, "w(t)")
+}
+
+/// A problem whose source is the table `w`.
+fn with_table(text: &str, options: &str, flags: &[&str]) -> Result<Problem, Error> {
+    // A run of a few seconds beside a table of hours would be warned of.
+    let (hold, time) = match options.contains("outside") {
+        true => ("", "time.end=2"),
+        false => ("outside = 'hold',", "time.end=1e7"),
+    };
+    let table = format!("tables.w={{ file = 'w.csv', {hold} {options} }}");
+    parse(
+        PDE,
+        &[&[&table, "equation.source=w(t)", time], flags].concat(),
+        &[("w.csv", text.as_bytes())],
+    )
+}
+
+/// One of the problems in `tables/cases`.
+fn case(name: &str, flags: &[&str]) -> Problem {
+    let path = format!("{}/tests/it/tables/cases/{name}", env!("CARGO_MANIFEST_DIR"));
+    let flags: Vec<_> = flags.iter().map(|flag| flag.to_string()).collect();
+    Problem::parse(&Bundle::load(path, &flags).unwrap()).unwrap()
+}
+
+fn at(problem: &Problem, t: f64) -> f64 {
+    problem.pde().unwrap().equations[0].source.eval(&Point::time(t))
+}
+
+/// The table has exactly these `rows`, and one warning for each of `warnings`.
+#[track_caller]
+fn assert_reads(read: Result<Problem, Error>, rows: &[(f64, f64)], warnings: &[&str], what: &str) {
+    let read = read.unwrap_or_else(|error| panic!("{what}: {error}"));
+    let clean: String = rows.iter().map(|(t, value)| format!("{t:e},{value:e}\n")).collect();
+    let found: Vec<_> = rows.iter().map(|row| at(&read, row.0)).collect();
+    let clean = with_table(&clean, "", &[]).unwrap();
+    assert_eq!(read.fingerprint(), clean.fingerprint(), "{what}: {found:?} at {rows:?}");
+    assert_warns(&read, warnings, what);
+}
+
+#[track_caller]
+fn assert_warns(problem: &Problem, expected: &[&str], what: &str) {
+    let found = problem.warnings();
+    let agree = found.iter().zip(expected).all(|(warning, part)| warning.contains(part));
+    assert!(agree && found.len() == expected.len(), "{what}: {found:?}, not {expected:?}");
 }
 
 #[test]
@@ -71,12 +120,15 @@ fn refuses_what_is_damaged_or_ambiguous() {
         ("time,power\n", "no rows of numbers"),
         ("time,power\n0,1\n", "at least two rows"),
         ("time,power\n#DIV/0!,0\n1,1\n2,2", "w.csv:2:1: `#DIV/0!` in column 1"),
-        ("time,power\n0,0\n\n1,\n2,2", "w.csv:4:1: column 2 is empty"),
-        ("time,power\n0,0\n1,NaN\n2,2", "`NaN` in column 2"),
+        ("time,power\n0,0\n\n,1\n2,2", "w.csv:4:1: column 1 is empty"),
+        ("time,power\n0,0\nNaN,1\n2,2", "`NaN` in column 1"),
+        ("time,power\n0,0\n1,inf\n2,2", "`inf` in column 2"),
+        ("time,power\n0 s,0\n2 s,2", "remove the unit from the cells"),
+        ("time,power\n0,0 W\n1,1\n2,2", "remove the unit from the cells"),
         ("time,power\n0,0\n2,2\n1,1", "w.csv:4:1: the time 1 comes after 2"),
         ("time,power\n0,0\n1,1,5\n2,2", "must be in quotes"),
         ("time,a,b\n0,0,0\n2,2,2", "several columns could be meant: `a`, `b`"),
-        ("date,a,b\n2024-01-01,0,0\n2024-01-02,2,2", "not dates"),
+        ("when,a,b\n2024-W01,0,0\n2024-W02,2,2", "no column of times: `2024-W01`"),
         ("0;0\n2;1.250", "`1.250` could be a decimal or thousands"),
         ("0,0\n2,\"1,250\"", "could be a decimal or thousands"),
         ("0;0,5\n1;0.5\n2;0.5", "not a number with the decimal mark `.`"),
@@ -88,6 +140,17 @@ fn refuses_what_is_damaged_or_ambiguous() {
     assert_refused(table(PLAIN, "column = 'pwer'"), "did you mean `power`?");
     let last = |options| table("0;0\n2;1.250", options).unwrap().eval(&Point::time(2.0));
     assert_eq!([last("decimal = '.'"), last("decimal = ','")], [1.25, 1250.0]);
+}
+
+#[test]
+fn a_table_that_is_too_large_is_refused() {
+    for separator in [",", " "] {
+        let wide = format!("0{separator}").repeat(10_001) + "0\n";
+        assert_refused(table(&wide.repeat(2), ""), "at most 2000000 rows and 10000 columns");
+    }
+    let quoted = format!("t,v,note\n0,1,\"{}\"\n2,3,5\" pipe\n", ",".repeat(20_000));
+    assert_eq!(table(&quoted, "").unwrap(), table("0,1\n2,3", "").unwrap());
+    assert_refused(table(PLAIN, "time = [1, 1, 1, 1, 1, 1, 1, 1]"), "from 1 to 7 columns");
 }
 
 proptest! {

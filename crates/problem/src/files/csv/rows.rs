@@ -2,11 +2,15 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
+use super::cells::{is_datum, is_number};
 use crate::Error;
 use crate::files::Text;
 
 const MAX_ROWS: usize = 2_000_000;
 const MAX_COLUMNS: usize = 10_000;
+
+/// Comments beyond these are not searched for headings.
+const MAX_COMMENTS: usize = 1000;
 
 /// How many of the last lines decide the separator. Titles at the top would mislead.
 const SAMPLE: usize = 20;
@@ -40,8 +44,8 @@ pub(super) struct Rows {
     pub separator: Option<u8>,
     /// Those that hold something.
     pub rows: Vec<Row>,
-    /// The last comment above them, where NumPy and gnuplot keep the headings.
-    pub comment: Option<Row>,
+    /// The last two lines of each comment, where NumPy, gnuplot and buoys keep the headings.
+    pub comments: Vec<Row>,
 }
 
 impl Rows {
@@ -57,12 +61,15 @@ impl Rows {
             }
         }
         let rows = split(file, &bare, 0, separator)?;
-        let above = &file.text[..rows.first().map_or(0, |row| row.offset)];
-        let comment =
-            above.lines().filter_map(|line| line.trim().strip_prefix(['#', '%'])).next_back();
-        let comment =
-            comment.and_then(|line| split(file, line, file.offset(line), separator).ok()?.pop());
-        Ok(Self { separator, rows, comment })
+        let lines = || file.text.lines().map(|line| line.trim().strip_prefix(['#', '%']));
+        let padded = |skipped| lines().skip(skipped).chain([None; 2]);
+        let ends = lines().zip(padded(1).zip(padded(2)));
+        let ends =
+            ends.filter_map(|(line, (next, after))| line.filter(|_| next.and(after).is_none()));
+        let comments = ends
+            .take(MAX_COMMENTS)
+            .filter_map(|line| split(file, line, file.offset(line), separator).ok()?.pop());
+        Ok(Self { separator, rows, comments: comments.collect() })
     }
 }
 
@@ -85,12 +92,48 @@ fn separator(text: &str) -> Option<u8> {
     let has_digit = |line: &&str| line.contains(char::is_numeric);
     let lines = text.lines().rev().filter(|line| !is_comment(line)).filter(has_digit);
     let lines: Vec<_> = lines.take(SAMPLE).collect();
+    let has = |line: &str, mark: u8| {
+        line.trim().split('"').step_by(2).any(|part| part.contains(char::from(mark)))
+            && !(mark == b',' && line.contains(':') && is_spaced(line))
+    };
     // A comma comes last because it may be a decimal mark.
-    b"\t;|,".iter().copied().find(|&mark| {
-        let has_it = |line: &&&str| {
-            line.trim().split('"').step_by(2).any(|part| part.contains(char::from(mark)))
-        };
-        2 * lines.iter().filter(has_it).count() > lines.len()
+    let marks = || b"\t;|,".iter().copied();
+    let of_most =
+        marks().find(|&mark| 2 * lines.iter().filter(|line| has(line, mark)).count() > lines.len());
+    // Above a short table, the lines of metadata may be the majority.
+    of_most.or_else(|| {
+        let is_row =
+            |line: &&&str| line.trim_start_matches(['"', ' ', '-']).starts_with(char::is_numeric);
+        let rows: Vec<_> = lines.iter().filter(is_row).collect();
+        let parts = |line: &str, mark| has(line, mark) && !is_spaced(line);
+        marks().find(|&mark| rows.len() > 1 && rows.iter().all(|line| parts(line, mark)))
+    })
+}
+
+/// Whether spaces part the cells of a line, so that its commas are decimal marks.
+fn is_spaced(line: &str) -> bool {
+    let is_cell = |word: &str| if word.contains(',') { is_number(word) } else { is_datum(word) };
+    line.trim().contains(' ') && line.split_whitespace().all(is_cell)
+}
+
+fn too_large(file: Text, offset: usize) -> Error {
+    file.error(offset, format!("a table has at most {MAX_ROWS} rows and {MAX_COLUMNS} columns"))
+}
+
+/// Where a row has too many cells, found before any of them is stored. Quotes count only at the
+/// start of a cell, as for the reader.
+fn overflow(text: &str, separator: u8) -> Option<usize> {
+    let (mut cells, mut is_quoted, mut may_quote) = (1, false, true);
+    text.bytes().position(|byte| {
+        match byte {
+            b'"' if is_quoted => (is_quoted, may_quote) = (false, true),
+            _ if is_quoted => {}
+            b'"' => is_quoted = may_quote,
+            b'\n' => (cells, may_quote) = (1, true),
+            _ if byte == separator => (cells, may_quote) = (cells + 1, true),
+            _ => may_quote = false,
+        }
+        cells > MAX_COLUMNS
     })
 }
 
@@ -100,8 +143,7 @@ fn split(file: Text, text: &str, start: usize, separator: Option<u8>) -> Result<
     let mut keep = |offset: usize, cells: StringRecord| {
         let row = Row { offset: start + offset, cells };
         if rows.len() == MAX_ROWS || row.cells.len() > MAX_COLUMNS {
-            let message = format!("a table has at most {MAX_ROWS} rows and {MAX_COLUMNS} columns");
-            return Err(file.error(row.offset, message));
+            return Err(too_large(file, row.offset));
         }
         rows.extend((row.width() > 0).then_some(row));
         Ok(())
@@ -112,11 +154,15 @@ fn split(file: Text, text: &str, start: usize, separator: Option<u8>) -> Result<
             let is_unit = |word: &str| {
                 word.starts_with(['(', '[']) && !word[1..].starts_with(char::is_numeric)
             };
-            keep(offset, line.split_ascii_whitespace().filter(|word| !is_unit(word)).collect())?;
+            let words = line.split_ascii_whitespace().filter(|word| !is_unit(word));
+            keep(offset, words.take(MAX_COLUMNS + 1).collect())?;
             offset += line.len();
         }
         return Ok(rows);
     };
+    if let Some(offset) = overflow(text, separator) {
+        return Err(too_large(file, start + offset));
+    }
     let mut builder = ReaderBuilder::new();
     builder.has_headers(false).flexible(true).delimiter(separator);
     let mut reader = builder.from_reader(text.as_bytes());
