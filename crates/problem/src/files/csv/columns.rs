@@ -144,11 +144,13 @@ impl Choice<'_> {
     fn outranks(&self, first: usize, dates: &Parts) -> bool {
         let is_headed = suggests_time(self.sheet.heading(first));
         let has_values = self.value.or(self.namesake).is_some() || self.numeric.len() == 2;
-        let is_date = |part| {
-            matches!(part, Part::Text | Part::Year | Part::Month | Part::Day | Part::DayOfYear)
-        };
         let repeats = self.sheet.repeats(&[first]);
-        let is_part = dates.part(first).is_some_and(|part| is_date(part) || repeats);
+        let is_part = match dates.part(first) {
+            None => false,
+            Some(Part::DayOfYear) => dates.has(Part::Year) || !self.sheet.is_sorted(first, true),
+            Some(Part::Text | Part::Year | Part::Month | Part::Day) => true,
+            Some(_) => repeats || dates.columns()[0] == first || dates.has(Part::Minute),
+        };
         // Loggers write a count, the date and the values, in this order.
         let is_leading = dates.columns().contains(&(first + 1)) && self.counts(first);
         has_values

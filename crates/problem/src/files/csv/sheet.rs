@@ -263,12 +263,12 @@ fn commented<'a>(all: &'a Rows, above: &[Row], first: &Row, options: &Options) -
         }
         _ => comments.last()?,
     };
-    // Between spaces any sentence may have the width of the table.
-    let is_trusted = match all.separator {
-        Some(_) => row.width() == first.width() || score(row) > 0 && row.width() > first.width(),
-        None => above.is_empty() || score(row) > 1,
-    };
-    is_trusted.then_some(row)
+    // Between spaces, a date may take more cells than its heading.
+    let fits = all.separator.is_none()
+        || row.width() == first.width()
+        || (score(row) > 0 && row.width() > first.width());
+    // Below a title, a comment is more often a remark.
+    (fits && (above.is_empty() || score(row) > 1)).then_some(row)
 }
 
 /// Between spaces a heading of two words would shift those after it, so the widths must agree.

@@ -112,6 +112,11 @@ fn a_column_of_plain_times_keeps_its_meaning_beside_dates_and_their_headings() {
     assert_reads(with_table(daily, "", &["time.unit=d"]), &rows, &[], daily);
     let rain = "year,month,day,hour,mm\n2024,3,14,0,5\n2024,3,14,1,7\n2024,3,14,2,6";
     assert_reads(with_table(rain, "", &["time.unit=h"]), &rows, &[], rain);
+    let halves = "hour,minute,w\n8,30,5\n9,0,7\n9,30,6\n10,0,1";
+    let expected = [(0.0, 5.0), (30.0, 7.0), (60.0, 6.0), (90.0, 1.0)];
+    for options in ["", "time = 'hour'"] {
+        assert_reads(with_table(halves, options, &["time.unit=min"]), &expected, &[], options);
+    }
     let bare = "2024 3 14 0 5\n2024 3 14 1 7\n2024 3 14 2 6";
     assert_refused(with_table(bare, "column = 5", &[]), "time = [1, 2, 3]");
     assert_reads(with_table(bare, "time = [1, 2, 3, 4]", &["time.unit=h"]), &rows, &[], bare);
