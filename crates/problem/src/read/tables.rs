@@ -198,8 +198,8 @@ impl Pending<'_> {
         {
             let (name, span, likelier) = (quote(&self.entry.name), show(span), show(likelier));
             let message = format!(
-                "{}: the table {name} repeats after {span}, the time from its first row to this one, \
-                 but it seems to stop short of its period",
+                "{}: the table {name} repeats after {span}, the time from its first row to this \
+                 one, but it seems to stop short of its period",
                 ends[1]
             );
             let help =

@@ -118,8 +118,8 @@ fn daylight_offsets(sheet: &Sheet, local: &[Nanos], warnings: &mut Vec<Error>) -
             "the clock {way} an hour here, which is taken for daylight saving: t counts the time \
              that really passed"
         );
-        let help = "to be certain, write the offsets, as in 03:00+02:00; if the clock never changes, \
-            name its zone in the heading, as in `time (UTC+1)`";
+        let help = "to be certain, write the offsets, as in 03:00+02:00; if the clock never \
+            changes, name its zone in the heading, as in `time (UTC+1)`";
         warnings.push(sheet.file.error(sheet.data[row].offset, message).with_help(help));
     }
     let (mut changes, mut offset) = (changes.into_iter().peekable(), 0);

@@ -159,8 +159,12 @@ impl Ordered<'_> {
                 && value != self.values[row + 1]
         };
         Ok((1..times.len() - 1).find(is_hidden).map(|row| {
-            let message = format!("three or more rows have the time {}, and only the first and the last of them count", self.time(row));
-            self.error(row, message).with_help(format!("write the times with all their digits; {PARTS}"))
+            let message = format!(
+                "three or more rows have the time {}, and only the first and the last count",
+                self.time(row)
+            );
+            let help = format!("write the times with all their digits; {PARTS}");
+            self.error(row, message).with_help(help)
         }))
     }
 
