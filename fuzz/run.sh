@@ -5,6 +5,7 @@ set -euo pipefail
 target=${1:?name one of: formula table gmsh matrix_market mat numpy}
 seconds=${2:-600}
 root=$(cd "$(dirname "$0")/.." && pwd)
+tests=$root/crates/problem/tests/it
 corpus=$root/fuzz/corpus/$target
 features=()
 
@@ -13,19 +14,27 @@ seed() {
   git -C "$root" ls-files "$@" | while read -r file; do cp "$root/$file" "$corpus/${file//\//-}"; done
 }
 
+# quoted PREFIX TEST...: makes a sample of each text of several lines in some Rust files.
+quoted() {
+  local count=0
+  grep -ohE '"[^"]*\\n[^"]*"' "${@:2}" | tr -d '"' | while read -r text; do
+    printf '%s%b' "$1" "$text" >"$corpus/quoted-$((count += 1))" 2>/dev/null
+  done
+}
+
 [ -f "$root/fuzz/targets/$target.rs" ] || { echo "there is no target $target" >&2; exit 2; }
 mkdir -p "$corpus"
 [ $# -le 2 ] || cp "${@:3}" "$corpus"
 case $target in
   formula)
     # Every quoted text in the examples, the manual and the tests of formulas.
-    grep -ohE '"[^"]+"' "$root"/examples/*.toml "$root"/docs/*.md "$root"/crates/problem/tests/it/formulas.rs |
+    grep -ohE '"[^"]+"' "$root"/examples/*.toml "$root"/docs/*.md "$tests/formulas.rs" |
       tr -d '"' | sort -u | split -l 1 -a 3 - "$corpus/sample-"
     printf 'a*wind(t) + b\nb^2 - x\nif(u > 0, u, 1)' >"$corpus/parameters"
     ;;
-  table) seed '*.csv' ':!*/stored/*' ;;
+  table) seed '*.csv' ':!*/stored/*'; quoted '' "$tests"/tables.rs "$tests"/tables/*.rs ;;
   gmsh) seed '*.msh'; features=(--features meshes) ;;
-  matrix_market) seed '*.mtx' ;;
+  matrix_market) seed '*.mtx'; quoted '%%MatrixMarket matrix ' "$tests/matrices.rs" ;;
   mat) seed '*.mat' ;;
   numpy)
     seed 'crates/problem/*.np[yz]'

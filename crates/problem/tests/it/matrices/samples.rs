@@ -1,4 +1,4 @@
-//! Files that NumPy and SciPy wrote, by `tests/matrices/make.py`.
+//! Files that NumPy and SciPy wrote, by `tests/matrices/write_matrices.py`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -52,7 +52,7 @@ fn a_matrix_has_one_fingerprint_in_every_format() {
 }
 
 #[test]
-#[ignore = "reads what tests/matrices/make.py has written to PARAPOD_MATRICES"]
+#[ignore = "reads what tests/matrices/write_matrices.py has written to PARAPOD_MATRICES"]
 fn every_kind_of_file_is_read_as_by_scipy() {
     assert!(compare_with_scipy(Path::new(&std::env::var("PARAPOD_MATRICES").unwrap())) > 500);
 }
