@@ -1,7 +1,7 @@
 """Writes matrices as NumPy and SciPy save them, for the tests of their readers.
 
     python write_matrices.py          the few samples that are kept beside this script
-    python write_matrices.py FOLDER   every layout, type and byte order, and SciPy's own MATLAB files
+    python write_matrices.py FOLDER   every layout, type and byte order, and SciPy's MAT files
 
 Each line of cases.tsv has a file, a variable or nothing, and a Matrix Market file with what SciPy
 reads there, or nothing if that is not a real matrix.
