@@ -7,7 +7,9 @@ use std::time::Duration;
 use futures::FutureExt;
 use parapod_api::v1::JobState;
 use parapod_api::{Attempt, Workspace, blocking};
-use parapod_schedule::{Assignment, Effect, Executor, Failure, Key, Place, Scheduler, Task};
+use parapod_schedule::{
+    Assignment, Effect, Executor, Failure, JobFailure, Key, Place, Scheduler, Task,
+};
 use tokio::task::{AbortHandle, Id, JoinSet};
 use tokio::time::{Instant, MissedTickBehavior, sleep_until};
 
@@ -77,8 +79,9 @@ impl<'a> Dispatcher<'a> {
         }
     }
 
-    /// Runs tasks until the job is over, or until a stopping coordinator has drained it.
-    pub async fn run(&mut self, scheduler: &mut Scheduler) {
+    /// Runs tasks until the job is over, or until a stopping coordinator has drained it. Fails once
+    /// the job stores more than it may.
+    pub async fn run(&mut self, scheduler: &mut Scheduler) -> Result<(), JobFailure> {
         let (context, mut pool) = (self.context, self.context.pool.subscribe());
         let mut publish = tokio::time::interval(PUBLISH_EVERY);
         publish.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -86,6 +89,7 @@ impl<'a> Dispatcher<'a> {
         loop {
             scheduler.tick(self.now());
             self.apply_effects(scheduler);
+            context.options.limits.check_stored(scheduler.stored_bytes())?;
             if context.stop.is_cancelled() {
                 deadline.get_or_insert(Instant::now() + context.options.serve.drain());
                 self.share.want(false);
@@ -96,7 +100,8 @@ impl<'a> Dispatcher<'a> {
             let drained =
                 deadline.is_some_and(|end| self.running.is_empty() || Instant::now() > end);
             if drained || scheduler.is_over() {
-                return self.publish(scheduler);
+                self.publish(scheduler);
+                return Ok(());
             }
             let wake =
                 scheduler.next_wake().map(|at| self.start + Duration::from_secs_f64(at.max(0.0)));

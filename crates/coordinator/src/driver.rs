@@ -190,7 +190,7 @@ impl Driver<'_> {
         scheduler.reconcile(&handle.persist(|| context.storage.list(&objects)).await.objects);
         let mut backoff = Backoff::up_to(10);
         loop {
-            dispatcher.run(&mut scheduler).await;
+            dispatcher.run(&mut scheduler).await?;
             if let Some(failure) = scheduler.failure() {
                 return Err(failure.clone());
             }
@@ -199,6 +199,8 @@ impl Driver<'_> {
             (scheduler, written) = results::write(job.clone(), scheduler, &workspace).await;
             match written {
                 Ok((dir, files)) => {
+                    let bytes: u64 = files.iter().map(|file| file.bytes).sum();
+                    context.options.limits.check_stored(scheduler.stored_bytes() + bytes)?;
                     let attempt =
                         results::upload(&context.storage, handle, dir.path(), &files).await;
                     let state = match outcome.verdict {

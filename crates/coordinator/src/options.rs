@@ -3,7 +3,13 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use parapod_api::{InternalOptions, Secret, ServeOptions, parse_size};
+use parapod_schedule::JobFailure;
+
+/// What a user can do about the limit on storage.
+pub(crate) const LESS_STORAGE: &str = "to store less, use fewer `parareal.subintervals` or \
+    `output.times`, or a larger `parareal.snapshot_every` or `output.vtu_every`";
 
 /// The settings of a coordinator.
 #[derive(Clone, Debug, clap::Args)]
@@ -63,7 +69,7 @@ pub struct Limits {
     /// The most unknowns that a job may have
     #[arg(long, env = "PARAPOD_MAX_UNKNOWNS", value_name = "N", default_value_t = 50_000_000)]
     pub max_unknowns: u64,
-    /// The most storage that a job may need, as `parapod check` estimates it
+    /// The most storage that a job may take, with its results
     #[arg(long, env = "PARAPOD_MAX_STORAGE", value_name = "SIZE", value_parser = parse_size)]
     #[arg(default_value = "4TiB")]
     pub max_storage: u64,
@@ -74,6 +80,19 @@ pub struct Limits {
     #[arg(long, env = "PARAPOD_MAX_RUNNING", value_name = "N", default_value_t = 4)]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=64))]
     pub max_running: u16,
+}
+
+impl Limits {
+    /// Ends a job that was accepted on an estimate, and takes more storage than it may.
+    pub(crate) fn check_stored(&self, bytes: u64) -> Result<(), JobFailure> {
+        if bytes <= self.max_storage {
+            return Ok(());
+        }
+        let (bytes, limit) = (ByteSize(bytes), ByteSize(self.max_storage));
+        Err(JobFailure::Failed(format!(
+            "it was stopped at {bytes} of storage, since the limit is {limit} (--max-storage); {LESS_STORAGE}"
+        )))
+    }
 }
 
 impl Options {

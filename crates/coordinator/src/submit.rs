@@ -18,6 +18,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::catalog::{self, Spec};
 use crate::context::Context;
 use crate::jobs::Handle;
+use crate::options::LESS_STORAGE;
 use crate::{driver, view};
 
 const MAX_FILES: usize = 1000;
@@ -171,13 +172,14 @@ fn within_limits(context: &Context, job: &parapod_engine::Job) -> Result<(), Str
             "it has {unknowns} unknowns, and the coordinator's limit is {limit} (--max-unknowns)"
         ));
     }
+    let on_coordinator = needs.shared + needs.series;
     for (what, needed, limit, flag) in [
-        ("storage", needs.storage, limits.max_storage, "--max-storage"),
-        ("memory on the coordinator", needs.shared, context.memory, "--memory"),
+        ("storage", needs.storage, limits.max_storage, format!("(--max-storage); {LESS_STORAGE}")),
+        ("memory on the coordinator", on_coordinator, context.memory, "(--memory)".to_owned()),
     ] {
         if needed > limit {
             let (needed, limit) = (ByteSize(needed), ByteSize(limit));
-            return Err(format!("it needs {needed} of {what}, and the limit is {limit} ({flag})"));
+            return Err(format!("it needs {needed} of {what}, and the limit is {limit} {flag}"));
         }
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! From the `[parareal]` section to a method with all its parameters.
 
 use parapod_parareal::{
-    Choices, Dependence, Facts, MAX_SNAPSHOTS, Method, SEQUENTIAL, Warmup, split_evenly,
+    Choices, Dependence, Facts, LateMean, MAX_SNAPSHOTS, Method, SEQUENTIAL, Warmup, split_evenly,
 };
 use parapod_problem::{self as problem, Error, Problem};
 
@@ -137,6 +137,7 @@ pub fn choose(
         coarse_stride: coarse_stride.clamp(1, length),
         mesh_stride: 1,
         snapshot_every,
+        late_mean: LateMean::Rows,
         left: given.left.unwrap_or(1).min(MAX_SUBINTERVALS),
         previous: given.previous.unwrap_or(1),
         discard: given.discard.unwrap_or([5e-6, 5e-6, 2e-8]),

@@ -13,12 +13,14 @@ use parapod_system::{Csr, System};
 use crate::choose::choose;
 use crate::error::Error;
 use crate::facts::{available_memory, facts, scheme};
+use crate::sampling::late_mean;
 use crate::settings::{Resolved, Settings, TASK_FORMAT};
 
 const DEFAULT_ITERATIONS: usize = 50;
 
 /// A validated problem with its method decided. It assembles nothing until a task needs it.
 pub struct Job {
+    pub(crate) bundle: Bundle,
     problem: Arc<Problem>,
     discretisation: Arc<Discretisation>,
     settings: Settings,
@@ -114,6 +116,8 @@ impl Job {
                     .iter()
                     .map(|it| [it.scale, it.capacity, it.known])
                     .collect();
+                resolved.choices.late_mean =
+                    late_mean(&problem, &discretisation, &facts, &resolved.choices);
                 amend(&mut resolved);
                 resolved
             }
@@ -149,6 +153,7 @@ impl Job {
             Box::new(Meshes(discretisation.clone(), problem.clone())),
         );
         Ok(Self {
+            bundle,
             problem,
             discretisation,
             settings,

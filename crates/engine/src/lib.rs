@@ -8,6 +8,7 @@ mod job;
 mod migrate;
 mod needs;
 mod results;
+mod sampling;
 mod settings;
 
 pub use error::Error;

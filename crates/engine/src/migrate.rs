@@ -6,7 +6,7 @@
 
 use std::collections::HashSet;
 
-use parapod_parareal::SEQUENTIAL;
+use parapod_parareal::{LateMean, SEQUENTIAL};
 use parapod_problem::Bundle;
 use parapod_schedule::{Key, Record, Stored};
 
@@ -75,6 +75,8 @@ impl Job {
         let present: HashSet<&Key> = objects.iter().collect();
         Self::resolving(bundle, settings, method_of(&names), |resolved| {
             if resolved.choices.method == SEQUENTIAL {
+                // The pieces of the series that it has already hold only rows.
+                resolved.choices.late_mean = LateMean::Rows;
                 return;
             }
             let mut states: Vec<Option<Stored>> = vec![None; resolved.choices.boundaries.len()];

@@ -1,10 +1,15 @@
 //! The memory and storage that a job will take.
 
 use bytesize::ByteSize;
+use parapod_output::Extent;
+use parapod_parareal::LateMean;
 
 use crate::error::Error;
 use crate::facts::{shared_bytes, solver_bytes, state_bytes};
 use crate::job::Job;
+
+/// A piece of the series is in memory so many times: as it grows, and encoded.
+const COPIES_OF_A_PIECE: u64 = 3;
 
 /// Estimates, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +20,9 @@ pub struct Needs {
     pub shared: u64,
     /// One running task.
     pub task: u64,
-    /// The objects that are stored at one time.
+    /// The part of that which holds a piece of the series. Whoever writes the results needs it too.
+    pub series: u64,
+    /// The objects that are stored at one time, and the result files.
     pub storage: u64,
     /// If set, a cache of this size holds what the tasks have in memory anyway, and a larger one
     /// gains nothing.
@@ -23,6 +30,34 @@ pub struct Needs {
 }
 
 impl Job {
+    /// What the series stores for so many steps.
+    fn series_bytes(&self, steps: usize) -> u64 {
+        let config = self.config();
+        let checks = match config.late_mean {
+            LateMean::Checked { block } => steps / block,
+            LateMean::Rows | LateMean::Steps => 0,
+        };
+        let rows = if config.series { steps / config.snapshot_every + checks + 3 } else { 0 };
+        8 * rows as u64 * (1 + self.discretisation().observed_names().len() as u64)
+    }
+
+    fn result_bytes(&self) -> u64 {
+        let (config, problem, size) =
+            (self.config(), self.problem(), self.discretisation().size(0));
+        let extent = Extent {
+            dimension: size.dimension,
+            nodes: size.nodes,
+            cells: size.cells,
+            variables: problem.pde().map_or(1, |pde| pde.equations.len()),
+            states: config.boundaries.len() + usize::from(config.boundaries[0] > 0),
+            fields: config.field_steps.len(),
+            vtu_every: problem.output.vtu_every,
+            rows: problem.time.steps / config.snapshot_every + 2,
+            quantities: self.discretisation().observed_names().len(),
+        };
+        extent.bytes()
+    }
+
     /// What the job will need.
     pub fn needs(&self) -> Needs {
         let (config, problem, meshes) = (self.config(), self.problem(), self.discretisation());
@@ -30,11 +65,18 @@ impl Job {
         let for_each = footprint.states + u64::from(config.verify);
         let states =
             (config.subintervals() as u64 + 2) * for_each + config.field_steps.len() as u64;
+        let spans = config.boundaries.windows(2).map(|pair| pair[1] - pair[0]);
+        let longest = spans.fold(config.boundaries[0], usize::max);
+        let steps = (longest + config.sequential_steps.max(self.method.task_steps()))
+            .min(config.clock.steps);
+        let series = COPIES_OF_A_PIECE * self.series_bytes(steps);
+        let outputs = self.series_bytes(config.clock.steps) + self.result_bytes();
         Needs {
             unknowns: self.facts.unknowns[0],
             shared: shared_bytes(meshes, config.coarsest),
-            task: solver_bytes(problem, meshes) + footprint.task,
-            storage: states * state_bytes(problem, meshes) + footprint.stored,
+            task: solver_bytes(problem, meshes) + footprint.task + series,
+            series,
+            storage: states * state_bytes(problem, meshes) + footprint.stored + outputs,
             cache: footprint.cache,
         }
     }

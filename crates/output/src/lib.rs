@@ -4,6 +4,7 @@
 //! not grow with the number of states.
 
 mod evidence;
+mod extent;
 mod folder;
 mod mesh;
 mod npy;
@@ -13,16 +14,19 @@ mod report;
 mod results;
 mod series;
 mod spread;
+mod statement;
 mod text;
 mod timeline;
 mod vtk;
 
 pub use evidence::{Document, ErrorControl, Evidence, Stretch};
+pub use extent::Extent;
 pub use folder::{Error, is_result_file};
 pub use mesh::Mesh;
 pub use report::{
     FORMAT, IterationReport, Phases, Quantity, Report, Speedup, SpeedupPoint, Timing, Verdict,
 };
 pub use results::{Layout, Results};
+pub use statement::Topic;
 pub use text::{counted, duration, scientific, significant};
 pub use timeline::{Activity, Span};

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use crate::evidence::{ErrorControl, Evidence, Stretch};
 use crate::spread::spread;
+use crate::statement::{self, Topic};
 use crate::text::{duration, markup, scientific, significant};
 use crate::timeline::timeline;
 use crate::{IterationReport, Report, Span, Verdict};
@@ -23,6 +24,7 @@ const MAX_POINTS: usize = 300;
 pub(crate) fn render(
     report: &Report,
     evidence: &Evidence,
+    topics: &[Topic],
     picture: Value,
     series: Vec<Value>,
     spans: &[Span],
@@ -63,7 +65,7 @@ pub(crate) fn render(
 <body>
 <main>
 {}
-{SECTIONS}{}
+{SECTIONS}{}{}
 </main>
 <script type="application/json" id="data">{data}</script>
 <script>
@@ -74,6 +76,7 @@ pub(crate) fn render(
 "#,
         header(report, evidence),
         table(&shown),
+        statement::section(topics),
         SCRIPTS.join("\n"),
     )
 }

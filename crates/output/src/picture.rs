@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use crate::mesh::{Mesh, bounds};
 
 const AXES: [&str; 3] = ["x", "y", "z"];
-const CURVE_SLOTS: usize = 400;
-const IMAGE_PIXELS: f64 = 176.0 * 176.0;
-const SLICE_PIXELS: f64 = 96.0 * 96.0;
+pub(crate) const CURVE_SLOTS: usize = 400;
+pub(crate) const IMAGE_PIXELS: f64 = 176.0 * 176.0;
+pub(crate) const SLICE_PIXELS: f64 = 96.0 * 96.0;
 
 /// Samples states for the page. Its size depends on the numbers of frames and variables alone.
 pub(crate) struct Picture {

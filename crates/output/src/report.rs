@@ -184,7 +184,8 @@ pub struct Quantity {
     /// Its value at the last time.
     #[serde(deserialize_with = "number")]
     pub last: f64,
-    /// Its mean over the second half of the time interval, by the trapezoidal rule.
+    /// Its mean over the second half of the time interval, by the trapezoidal rule on the steps
+    /// or, for a costly quantity, on the rows of the series.
     #[serde(deserialize_with = "number")]
     pub late_mean: f64,
 }

@@ -11,15 +11,15 @@ use crate::picture::Picture;
 use crate::series::Series;
 use crate::spread::spread;
 use crate::vtk::{self, Vtu};
-use crate::{FORMAT, Mesh, Report, Span, Verdict};
+use crate::{FORMAT, Mesh, Report, Span, Topic, Verdict};
 
 const SERIES: &str = "series.csv";
 const PVD: &str = "solution.pvd";
 const PAGE: &str = "report.html";
 
 /// The page shows at most so many states, and so many fields at chosen times.
-const STATE_FRAMES: usize = 51;
-const FIELD_FRAMES: usize = 12;
+pub(crate) const STATE_FRAMES: usize = 51;
+pub(crate) const FIELD_FRAMES: usize = 12;
 
 /// What a result folder will hold.
 #[derive(Clone, Debug, Default)]
@@ -42,6 +42,8 @@ pub struct Layout {
     pub quantities: Vec<String>,
     /// The end of the time interval.
     pub end: f64,
+    /// What was solved, for the page.
+    pub statement: Vec<Topic>,
 }
 
 /// A result folder that is being written. Dropped unfinished, it leaves the folder as it was.
@@ -50,6 +52,7 @@ pub struct Results {
     fields: Option<Stream>,
     series: Option<Series>,
     drawn: Drawn,
+    statement: Vec<Topic>,
     folder: Folder,
 }
 
@@ -83,6 +86,7 @@ impl Results {
             vtu_every,
             quantities,
             end,
+            statement,
         } = layout;
         let mut folder = Folder::open(dir)?;
         let count = (!variables.is_empty()).then_some(variables.len());
@@ -124,7 +128,7 @@ impl Results {
             collection: Vec::new(),
             picture: Picture::new(mesh.as_ref(), columns, variables),
         };
-        Ok(Self { states, fields, series, drawn, folder })
+        Ok(Self { states, fields, series, drawn, statement, folder })
     }
 
     /// Adds the state at the next of [`Layout::times`].
@@ -144,6 +148,13 @@ impl Results {
         pushed.map_err(self.folder.blame(SERIES))
     }
 
+    /// After the last row, gives each quantity a late mean that is better than that of its rows.
+    pub fn late_means(&mut self, means: Vec<f64>) {
+        if let Some(series) = &mut self.series {
+            series.set_late_means(means);
+        }
+    }
+
     /// Writes the report and puts all files in place. Returns the report with its `format`,
     /// `converged`, `series` and `files` filled in.
     pub fn finish(
@@ -152,7 +163,7 @@ impl Results {
         evidence: &Evidence,
         timeline: &[Span],
     ) -> Result<Report, Error> {
-        let Self { states, fields, series, mut drawn, mut folder } = self;
+        let Self { states, fields, series, mut drawn, statement, mut folder } = self;
         for stream in [Some(states), fields].into_iter().flatten() {
             stream.array.finish(&folder)?;
         }
@@ -166,7 +177,8 @@ impl Results {
         report.format = FORMAT;
         report.converged = report.verdict == Verdict::Converged;
         report.files = [folder.names(), &[PAGE.to_owned(), REPORT.to_owned()]].concat();
-        let html = page::render(&report, evidence, drawn.picture.finish(), curves, timeline);
+        let html =
+            page::render(&report, evidence, &statement, drawn.picture.finish(), curves, timeline);
         folder.write(PAGE, |out| out.write_all(html.as_bytes()))?;
         folder.write(REPORT, |out| {
             serde_json::to_writer_pretty(&mut *out, &Document { report: &report, evidence })?;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::Quantity;
 
 /// The page draws this many quantities, each from its extremes in this many slots of time.
-const DRAWN: usize = 12;
+pub(crate) const DRAWN: usize = 12;
 const SLOTS: usize = 400;
 
 /// The lowest and the highest `(time, value)` in a slot.
@@ -72,6 +72,11 @@ impl Series {
         self.last.clear();
         self.last.extend(row);
         Ok(())
+    }
+
+    /// Replaces the means of the rows.
+    pub fn set_late_means(&mut self, means: Vec<f64>) {
+        (self.late_integrals, self.late_span) = (means, 1.0);
     }
 
     /// Returns a summary of every quantity and the curves of the first few.

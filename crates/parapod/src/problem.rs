@@ -47,7 +47,7 @@ pub struct Outline {
     pub memory_shared: u64,
     /// The memory of each running task.
     pub memory_task: u64,
-    /// The storage for states and bases during the run.
+    /// The storage for states, bases and series during the run, and for the result files.
     pub storage: u64,
     /// The choices that were made for the user, and why.
     pub notes: Vec<String>,

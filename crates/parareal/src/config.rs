@@ -9,6 +9,23 @@ use serde::{Deserialize, Serialize};
 /// A POD takes at most this many snapshots after a subinterval's first; more are thinned.
 pub const MAX_SNAPSHOTS: usize = 1000;
 
+/// What the means of the quantities over the second half of the time come from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LateMean {
+    /// The rows of the series.
+    #[default]
+    Rows,
+    /// Every step. The second array of a piece has a sum of weights, and the weighted sum of each
+    /// quantity.
+    Steps,
+    /// The rows, with a check. The second array of a piece has rows for other steps.
+    Checked {
+        /// One step is checked among so many.
+        block: usize,
+    },
+}
+
 /// What the user, `auto` or a default chose. It is stored with the job, so that a later release
 /// with other defaults goes on in the same way.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -26,6 +43,9 @@ pub struct Choices {
     pub mesh_stride: usize,
     /// Fine steps between snapshots, and between rows of the series.
     pub snapshot_every: usize,
+    /// What is observed between those rows.
+    #[serde(default)]
+    pub late_mean: LateMean,
     /// Left neighbours in a window.
     pub left: usize,
     /// Earlier passes in a window.
@@ -91,12 +111,6 @@ impl Config {
     /// Whether there are outputs between the ends of subintervals.
     pub fn observes(&self) -> bool {
         self.series || !self.field_steps.is_empty()
-    }
-
-    /// Whether the series has a row at a step of a span.
-    pub(crate) fn has_row(&self, span: Span, step: usize) -> bool {
-        let on_grid = step.is_multiple_of(self.snapshot_every) || step == self.clock.steps;
-        self.series && on_grid && (step > span.0 || step == 0)
     }
 
     /// The relative error allowed in one fine step. Even if none of it ever decays, all steps

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use parapod_linalg::{Matrix, StepError};
+use parapod_linalg::StepError;
 use parapod_schedule::Failure;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{Config, STEP_ROUND_OFF, Span};
+use crate::series::Recorder;
 use crate::space::{Size, StateSpace};
 use crate::task::{Compute, Context, Handler, Numbers, Read, Source, Write, operation, summary};
 
@@ -191,7 +192,9 @@ struct Outputs<'a, S> {
     solve: &'a FineSolve,
     config: &'a Config,
     space: &'a S,
-    series: Matrix,
+    series: Recorder<'a>,
+    /// Room for the quantities of one step.
+    values: Vec<f64>,
     fields: Vec<Size>,
     other: &'a mut dyn Watch,
 }
@@ -205,14 +208,14 @@ impl<S> Outputs<'_, S> {
             .map(|field| &field.1)
     }
 
-    fn has_row(&self, step: usize) -> bool {
-        self.solve.series.is_some() && self.config.has_row(self.solve.span, step)
+    fn observes(&self, step: usize) -> bool {
+        self.solve.series.is_some() && Recorder::wants(self.config, self.solve.span, step)
     }
 }
 
 impl<S: StateSpace> Watch for Outputs<'_, S> {
     fn wants(&self, step: usize) -> bool {
-        self.field_at(step).is_some() || self.has_row(step) || self.other.wants(step)
+        self.field_at(step).is_some() || self.observes(step) || self.other.wants(step)
     }
 
     fn minds_growth(&self) -> bool {
@@ -229,11 +232,9 @@ impl<S: StateSpace> Watch for Outputs<'_, S> {
             context.write_vector(field, state.to_vec())?;
             self.fields.push(self.space.size(state));
         }
-        if let Some(observer) = self.space.observer().filter(|_| self.has_row(step)) {
-            let (series, time) = (&mut self.series, self.config.clock.time(step));
-            series.rows += 1;
-            series.data.resize(series.rows * series.cols, time);
-            observer.observe(time, state, &mut series.row_mut(series.rows - 1)[1..]);
+        if let Some(observer) = self.space.observer().filter(|_| self.observes(step)) {
+            observer.observe(self.config.clock.time(step), state, &mut self.values);
+            self.series.record(step, &self.values);
         }
         if self.other.wants(step) { self.other.see(step, state, context) } else { Ok(()) }
     }
@@ -261,9 +262,10 @@ impl FineSolve {
     ) -> Result<Propagated, Failure> {
         let space = &*fine.space(context)?;
         let mut state = context.read(&self.start)?.vector().to_vec();
-        let series = Matrix::zeros(0, 1 + space.observer().map_or(0, |all| all.names().len()));
-        let config = fine.config();
-        let mut outputs = Outputs { solve: self, config, space, series, fields: Vec::new(), other };
+        let values = vec![0.0; space.observer().map_or(0, |all| all.names().len())];
+        let (config, fields) = (fine.config(), Vec::new());
+        let series = Recorder::new(config, values.len());
+        let mut outputs = Outputs { solve: self, config, space, series, values, fields, other };
         let steps = fine.advance(self.span, &mut state, &mut outputs, context)?;
 
         let (Size { norm, spread }, Outputs { series, mut fields, .. }) =
@@ -274,7 +276,7 @@ impl FineSolve {
         }
         context.write_vector(&self.end, state)?;
         if let Some(object) = &self.series {
-            context.write_matrix(object, series)?;
+            context.write(object, series.finish())?;
         }
         context.charge(|seconds| &mut seconds.fine);
         Ok(Propagated { norm, modes: 0, steps, spread, fields })

@@ -6,6 +6,7 @@
 //! | module | holds |
 //! | --- | --- |
 //! | `config`, `task` | a job's settings; typed operations, their objects and their summaries |
+//! | `series` | the pieces of the series |
 //! | `space`, `fine`, `sweep` | the state space, the fine propagator, the coarse one and the formula |
 //! | `control` | the error controls: two bounds and a safeguard |
 //! | `plan` | the stages that all methods share, and the passes of parareal |
@@ -17,13 +18,14 @@ mod control;
 mod fine;
 mod methods;
 mod plan;
+mod series;
 mod space;
 mod stepper;
 mod sweep;
 mod systems;
 mod task;
 
-pub use config::{Choices, Config, MAX_SNAPSHOTS, split_evenly};
+pub use config::{Choices, Config, LateMean, MAX_SNAPSHOTS, split_evenly};
 pub use methods::{
     Dependence, Facts, Footprint, Forecast, METHODS, Machines, Method, SEQUENTIAL, Tasks, Warmup,
     method, on_threads,

@@ -30,6 +30,7 @@ mod pde;
 mod problem;
 mod read;
 mod schema;
+mod statement;
 mod system;
 mod table;
 mod time;
@@ -48,6 +49,7 @@ pub use pde::{
 };
 pub use problem::{Method, Model, Parareal, Problem, Scheme};
 pub use schema::json_schema;
+pub use statement::Statement;
 pub use system::{Matrix, MatrixSystem, Operator, Vector};
 pub use time::{MAX_STEPS, TimeGrid};
 pub use wide::in_wide_registers;

@@ -2,6 +2,8 @@
 
 mod advice;
 mod findings;
+mod means;
+mod statement;
 mod timing;
 
 use std::path::Path;
@@ -20,6 +22,7 @@ use parapod_schedule::{
 pub use advice::iterations_left;
 
 use self::findings::Findings;
+use self::means::Means;
 use crate::error::Error;
 use crate::job::Job;
 
@@ -58,7 +61,7 @@ impl Job {
             }
             written += 1;
             let object = read(key)?;
-            let state = values(&object).and_then(|values| values.get(..self.needs().unknowns));
+            let state = values(&object, 0).and_then(|values| values.get(..self.facts.unknowns[0]));
             let state = state.ok_or_else(|| malformed(key))?;
             let nodal = self.discretisation().nodal_values(self.problem().time.time(*step), state);
             findings.state(*step, state, &nodal);
@@ -74,23 +77,27 @@ impl Job {
         for field in &outcome.fields {
             results.field(&nodal(field)?).map_err(other)?;
         }
-        let mut latest = f64::NEG_INFINITY;
+        let (mut latest, mut means) = (f64::NEG_INFINITY, Means::new(self, width - 1));
         for key in outcome.series.iter().filter(|_| width > 1) {
             let object = read(key)?;
-            let rows = values(&object).filter(|values| values.len() % width == 0);
+            let rows = values(&object, 0).filter(|values| values.len() % width == 0);
             let rows = rows.ok_or_else(|| malformed(key))?.chunks_exact(width);
+            means.between(values(&object, 1).unwrap_or_default());
             for row in rows.skip(usize::from(self.is_steady())) {
                 // Pieces may share the row at which they meet.
                 if row[0] > latest {
                     latest = row[0];
                     let row = [&[self.shown(row[0])], &row[1..]].concat();
                     findings.row(&row);
+                    means.row(&row);
                     results.row(&row).map_err(other)?;
                 }
             }
         }
+        means.exact().into_iter().for_each(|means| results.late_means(means));
         let mut report = self.report(scheduler, outcome, network);
         report.warnings.extend(findings.warnings());
+        report.warnings.extend(means.warning());
         results
             .finish(
                 report,
@@ -132,6 +139,7 @@ impl Job {
             quantities: discretisation.observed_names(),
             variables: self.variables(),
             end: self.shown(problem.time.end),
+            statement: statement::topics(self),
         }
     }
 
@@ -215,9 +223,9 @@ fn mesh(unfolded: Unfolded) -> Mesh {
     }
 }
 
-/// The first array of a state or of a piece of the series.
-fn values(object: &Object) -> Option<&[f64]> {
-    match &object.arrays.first()?.data {
+/// An array of a state or of a piece of the series.
+fn values(object: &Object, index: usize) -> Option<&[f64]> {
+    match &object.arrays.get(index)?.data {
         Data::F64(values) => Some(values),
         Data::F32(_) => None,
     }

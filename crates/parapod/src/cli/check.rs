@@ -50,7 +50,7 @@ pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
             counted(outline.tasks, "running task"),
             size(outline.memory_task),
         ),
-        format!("  storage    about {} during the run", size(outline.storage)),
+        format!("  storage    about {} during the run, with the results", size(outline.storage)),
     ];
     lines.extend(outline.notes);
     console::print(&lines.iter().map(|line| escape(line)).collect::<Vec<_>>().join("\n"))

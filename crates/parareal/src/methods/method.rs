@@ -45,6 +45,11 @@ pub trait Method: Sync {
     /// The memory and storage that it needs beside the fine solver's.
     fn footprint(&self, config: &Config, facts: &Facts) -> Footprint;
 
+    /// The steps that one of its tasks may take however short the subintervals are.
+    fn task_steps(&self) -> usize {
+        0
+    }
+
     /// How long it would take, if `auto` should consider it at all.
     fn forecast(&self, _facts: &Facts, _machines: Machines) -> Option<Forecast> {
         None

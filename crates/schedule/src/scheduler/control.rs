@@ -81,6 +81,11 @@ impl Scheduler {
         self.graph.stored(*self.graph.keys.get(key)?)
     }
 
+    /// The length of the objects that finished tasks have written, and that are not garbage yet.
+    pub fn stored_bytes(&self) -> u64 {
+        self.graph.bytes
+    }
+
     /// Whether an object is still of use, or the output of an unfinished task. Any other object
     /// of the job is an orphan.
     pub fn is_live(&self, key: &str) -> bool {

@@ -62,6 +62,8 @@ pub(super) struct Slot {
     claims: usize,
     /// The epoch since which it has been stored.
     pub present: Option<u64>,
+    /// What it adds to the graph's `bytes`.
+    bytes: u64,
 }
 
 /// A stored object whose record the plan has not come to, and may yet reuse.
@@ -84,6 +86,8 @@ pub(super) struct Graph {
     pub delayed: BTreeSet<(u64, usize)>,
     /// The number of wanted tasks.
     pub wanted: usize,
+    /// The length of the objects that are present.
+    pub bytes: u64,
     /// Counts finished tasks. It tells whether an attempt can have read an object's latest copy.
     pub epoch: u64,
     pub effects: Vec<Effect>,
@@ -127,6 +131,7 @@ impl Graph {
                 readers: Vec::new(),
                 claims: 0,
                 present: None,
+                bytes: 0,
             });
         }
         inputs.iter().for_each(|&slot| self.slots[slot].readers.push(id));
@@ -320,11 +325,14 @@ impl Graph {
         // A producer that runs again rewrites all its outputs; a delete must not race with that.
         let settled = self.nodes[slot.producer].state == State::Idle;
         if slot.claims == 0 && settled && slot.present.take().is_some() {
+            self.bytes -= std::mem::take(&mut slot.bytes);
             self.effects.push(Effect::Delete(slot.key.clone()));
         }
     }
 
     fn set_present(&mut self, slot: usize, present: Option<u64>) {
+        let bytes = present.and(self.stored(slot)).map_or(0, |stored| stored.bytes);
+        self.bytes = self.bytes + bytes - std::mem::replace(&mut self.slots[slot].bytes, bytes);
         let before = std::mem::replace(&mut self.slots[slot].present, present);
         if before.is_some() == present.is_some() {
             return;

@@ -11,6 +11,7 @@ use super::series::observe;
 use super::stretches::{marks, scale_at};
 use crate::config::{Config, Span};
 use crate::control::{Damping, Rates, ResidualBound, Scales, Share, largest, ratio};
+use crate::series::Recorder;
 use crate::space::{Distance, Size, StateSpace};
 use crate::systems::{Level, Systems};
 use crate::task::{Compute, Context, Read, Write, operation, summary};
@@ -107,10 +108,10 @@ struct Walked {
     relative: f64,
     marks: Vec<Reached>,
     shortfall: Option<Shortfall>,
-    /// The coefficients at the marks, and at the times of the series.
+    /// The coefficients at the marks, and at the steps that the series needs.
     at_marks: Matrix,
     at_rows: Matrix,
-    times: Vec<f64>,
+    observed: Vec<usize>,
     /// The sums over the steps of `s s'` and `s c'`, for the residual's coefficients `c` and its sketch `s`.
     moments: [Matrix; 2],
 }
@@ -147,12 +148,12 @@ impl Walker<'_> {
             shortfall: None,
             at_marks: rows(),
             at_rows: rows(),
-            times: Vec::new(),
+            observed: Vec::new(),
             moments,
         };
-        if config.has_row(span, span.0) {
+        if Recorder::wants(config, span, span.0) {
             append(&mut out.at_rows, march.state(0));
-            out.times.push(0.0);
+            out.observed.push(0);
         }
         let stages = config.scheme.stages();
         let (mut residuals, mut sketched) =
@@ -192,9 +193,9 @@ impl Walker<'_> {
                 if is_mark {
                     append(&mut out.at_marks, march.state(0));
                 }
-                if config.has_row(span, step) {
+                if Recorder::wants(config, span, step) {
                     append(&mut out.at_rows, march.state(0));
-                    out.times.push(config.clock.time(step));
+                    out.observed.push(step);
                 }
             }
             let residuals = View::new(&residuals, stages * steps.len(), width);
@@ -304,8 +305,7 @@ impl Compute<Systems> for Attempt {
         };
 
         let observer = level.observer().filter(|_| self.series.is_some());
-        let mut series =
-            Matrix::zeros(0, 1 + observer.map_or(0, |observer| observer.names().len()));
+        let mut series = Recorder::new(config, observer.map_or(0, |all| all.names().len()));
         let (mut coefficients, mut end) =
             (Matrix::zeros(0, basis.count()), Matrix::zeros(0, basis.count()));
         let (mut bound, mut scales) = (ResidualBound { earlier: self.error, own }, self.scales);
@@ -343,25 +343,21 @@ impl Compute<Systems> for Attempt {
                 walker.march.state(age)[mode]
             });
             if let Some(observer) = observer {
-                append(
-                    &mut series,
-                    &observe(
-                        observer,
-                        (level, &basis, &model),
-                        &walked.times,
-                        walked.at_rows,
-                        context,
-                    )?
-                    .data,
-                );
+                let times: Vec<_> =
+                    walked.observed.iter().map(|&at| config.clock.time(at)).collect();
+                let rows =
+                    observe(observer, (level, &basis, &model), &times, walked.at_rows, context)?;
+                for (row, &step) in walked.observed.iter().enumerate() {
+                    series.record(step, rows.row(row));
+                }
             }
         }
 
         context.write_vector(&self.end, basis.expand(&end).concat())?;
         context.write_matrix(&self.coefficients, coefficients)?;
-        self.series
-            .iter()
-            .try_for_each(|object| context.write_matrix(object, std::mem::take(&mut series)))?;
+        if let Some(object) = &self.series {
+            context.write(object, series.finish())?;
+        }
         let directions = moments.as_ref().map(leading_residuals).unwrap_or_default();
         summary.directions = directions.rows;
         self.directions

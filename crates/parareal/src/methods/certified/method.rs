@@ -7,8 +7,10 @@ use super::basis::{Learn, SNAPSHOTS, Seed, SolveResiduals};
 use super::economy::{SECONDS_IN_PRODUCTS, reduced_step_seconds};
 use super::expand::Expand;
 use super::model::Project;
+use super::stages::ATTEMPT_STEPS;
 use super::state::Certifying;
-use crate::config::{Choices, Config};
+use super::stretches::Stretches;
+use crate::config::{Choices, Config, LateMean};
 use crate::methods::method::{
     Dependence, Facts, Footprint, Forecast, Machines, Method, Operations,
 };
@@ -61,9 +63,19 @@ impl Method for Certified {
     }
 
     fn footprint(&self, config: &Config, facts: &Facts) -> Footprint {
-        let basis = config.max_modes.unwrap_or(MOST_MODES) as u64 * vector_bytes(facts);
-        let task = basis + WORKING_VECTORS as u64 * vector_bytes(facts);
+        let modes = config.max_modes.unwrap_or(MOST_MODES) as u64;
+        let basis = modes * vector_bytes(facts);
+        // The coefficients of a stretch's observed steps wait until it has passed.
+        let stretch = Stretches::new(config).cuts.windows(2).map(|ends| ends[1] - ends[0]).max();
+        let every = if config.late_mean == LateMean::Steps { 1 } else { config.snapshot_every };
+        let observed = if config.series { stretch.unwrap_or(0) / every } else { 0 };
+        let task =
+            basis + WORKING_VECTORS as u64 * vector_bytes(facts) + 16 * modes * observed as u64;
         Footprint { task, states: 1, stored: basis, cache: Some(basis.min(LARGEST_CACHE)) }
+    }
+
+    fn task_steps(&self) -> usize {
+        ATTEMPT_STEPS
     }
 
     fn forecast(&self, facts: &Facts, machines: Machines) -> Option<Forecast> {

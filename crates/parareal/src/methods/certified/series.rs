@@ -11,7 +11,7 @@ use crate::task::Context;
 /// States that are expanded at a time, where the quantities need whole ones.
 const EXPANDED: usize = 16;
 
-/// The rows for these times, given a row of coefficients for each.
+/// The quantities at these times, given a row of coefficients for each.
 pub fn observe(
     observer: &dyn Observer,
     (level, basis, model): (&Level, &Columns<'_, f64>, &Model),
@@ -19,7 +19,7 @@ pub fn observe(
     mut coefficients: Matrix,
     context: &Context<'_>,
 ) -> Result<Matrix, Failure> {
-    let mut rows = Matrix::from_fn(times.len(), 1 + observer.names().len(), |row, _| times[row]);
+    let mut rows = Matrix::zeros(times.len(), observer.names().len());
     if observer.forms().is_none() {
         let (cols, groups) = (coefficients.cols, (0..times.len()).step_by(EXPANDED));
         for (first, group) in groups.zip(coefficients.data.chunks(EXPANDED * cols)) {
@@ -27,7 +27,7 @@ pub fn observe(
             let states =
                 basis.expand(&Matrix { rows: group.len() / cols, cols, data: group.to_vec() });
             for (row, state) in (first..).zip(states) {
-                observer.observe(times[row], &state, &mut rows.row_mut(row)[1..]);
+                observer.observe(times[row], &state, rows.row_mut(row));
             }
         }
         return Ok(rows);
@@ -40,13 +40,7 @@ pub fn observe(
     for (row, (&time, centre)) in times.iter().zip(centres).enumerate() {
         let quadratic: Vec<f64> =
             images.iter().map(|image| vector::dot(image.row(row), coefficients.row(row))).collect();
-        observer.observe_forms(
-            time,
-            centre,
-            &quadratic,
-            linear.row(row),
-            &mut rows.row_mut(row)[1..],
-        );
+        observer.observe_forms(time, centre, &quadratic, linear.row(row), rows.row_mut(row));
     }
     Ok(rows)
 }

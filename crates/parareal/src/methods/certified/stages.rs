@@ -17,7 +17,7 @@ use crate::task::{Builder, Name, Read, Ticket};
 /// The chance that any sketch of a run reads a norm too low for its safety factor.
 const CHANCE: f64 = 5e-7;
 /// An attempt covers about this many steps, which is also what a kill can cost.
-const ATTEMPT_STEPS: usize = 20_000;
+pub const ATTEMPT_STEPS: usize = 20_000;
 /// The weights of the solves on a residual are at most this far apart.
 const WEIGHT_RATIO: f64 = 100.0;
 
