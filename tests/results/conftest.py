@@ -48,11 +48,15 @@ output = "C.mtx"
 """
 
 NAMES = "[output.probes]\n" + "".join(f"{json.dumps(name)} = [1]\n" for name in HOSTILE)
+# A point's name may be any text, and this step does not divide the time.
+NAMES += "".join(f"[point.{json.dumps(name)}]\nat = [2]\nsource = 0.01\n" for name in HOSTILE)
+HOSTILE_FLAGS = ["--accuracy", "--set", "time.step=0.021"]
 
 # The problem, the flags and the exit status.
 SPECIES = """
 mesh = { box = [2, 1], cells = [8, 5] }
-variable.prey = { diffusion = 0.1, source = "prey*(1 - hunter)", initial = "1 + x" }
+parameters.spread = 0.1
+variable.prey = { diffusion = "spread", source = "prey*(1 - hunter)", initial = "1 + x" }
 variable.hunter = { source = "hunter*(prey - 1)/2", initial = "1 + y" }
 output = { probes.corner = [0, 0], maxima.most = "hunter", times = [0.5] }
 """
@@ -72,7 +76,7 @@ CASES = {
     "certified": (PLANE, ["--set", "parareal.method=certified", "--verify"], 0),
     "unfinished": (PLANE, ["--set", "parareal.max_iterations=2"], 3),
     "diverged": (LINE, ["--set", "equation.reaction=-49*(t>4)"], 3),
-    "hostile": (LINE + NAMES, [], 0),
+    "hostile": (LINE + NAMES, HOSTILE_FLAGS, 0),
 }
 
 

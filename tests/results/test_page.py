@@ -96,7 +96,43 @@ def test_names_stay_text(browser, results):
     with opened(browser, results("hostile")) as page:
         assert page.locator("#series h3").all_inner_texts() == HOSTILE
         assert page.inner_text(".problem") == "<b>&"
+        assert page.locator("#errors td:first-child").all_inner_texts() == HOSTILE
+        entries = page.locator("#statement code").all_inner_texts()
+        assert all(f"point.{name}.source = 0.01" in entries for name in HOSTILE)
         assert page.locator("b, img").count() == 0
+
+
+def test_warnings_and_the_accuracy_stand_beside_the_verdict(browser, results):
+    with opened(browser, results("hostile")) as page:
+        assert page.locator("header h2").all_inner_texts()[:2] == ["Warnings", "Accuracy"]
+        header = page.inner_text("header")
+        assert "does not divide" in header and "from the time step" in header
+    with opened(browser, results("line")) as page:
+        assert "does not cover the error of the time step" in page.inner_text("header")
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        (
+            "line",
+            [
+                "du/dt - div(diffusion grad u) + velocity . grad u = 0",
+                "initial = exp(-40*(x - 1)^2)",
+                "xmin.value = sin(2*t)",
+                "Linear elements in 1D, on 90 intervals with 91 nodes.",
+                "600 steps of 0.02 by implicit-euler.",
+            ],
+        ),
+        ("species", ["dhunter/dt = source", "prey.diffusion = spread", "spread = 0.1"]),
+        ("steady", ["- div(diffusion grad u) = source", "box = [1, 1]", "steady = true"]),
+        ("system", ["operators = [{matrix = A.mtx}]", "signals = [sin(t)]"]),
+    ],
+)
+def test_the_page_says_what_was_solved(browser, results, case, expected):
+    with opened(browser, results(case)) as page:
+        lines = page.inner_text("#statement").splitlines()
+        assert [line for line in expected if line not in lines] == []
 
 
 def test_each_variable_can_be_chosen_by_name(browser, results):

@@ -10,15 +10,14 @@ use crate::v1::submit_job_request::Part;
 use crate::v1::task_failure::Kind;
 use crate::v1::{self, JobState, TaskRole};
 
-/// The messages that submit `bundle`.
-pub fn submission(bundle: &Bundle, request_id: String, verify: bool) -> Vec<v1::SubmitJobRequest> {
+/// The messages that submit `bundle`, with the request id and the switches of `options`.
+pub fn submission(bundle: &Bundle, options: v1::JobHeader) -> Vec<v1::SubmitJobRequest> {
     let header = v1::JobHeader {
-        request_id,
         name: bundle.name().to_owned(),
         problem: bundle.text().to_owned(),
         overrides: bundle.overrides().to_vec(),
-        verify,
         file_bytes: bundle.files().map(|(_, data)| data.len() as u64).sum(),
+        ..options
     };
     let files = bundle.files().flat_map(|(name, data)| {
         // An empty piece opens each file, so that an empty file exists too.
@@ -37,6 +36,7 @@ impl From<Role> for TaskRole {
             Role::Coarse => TaskRole::Coarse,
             Role::Reference => TaskRole::Reference,
             Role::Compare => TaskRole::Compare,
+            Role::Accuracy => TaskRole::Accuracy,
         }
     }
 }
@@ -51,6 +51,7 @@ impl TaskRole {
             TaskRole::Coarse => Some(Role::Coarse),
             TaskRole::Reference => Some(Role::Reference),
             TaskRole::Compare => Some(Role::Compare),
+            TaskRole::Accuracy => Some(Role::Accuracy),
         }
     }
 }

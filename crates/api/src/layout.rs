@@ -56,6 +56,8 @@ pub struct JobInput {
     pub bundle: Bundle,
     /// Whether the sequential solve runs too.
     pub verify: bool,
+    /// Whether the errors of the time step and of the mesh are estimated.
+    pub accuracy: bool,
     /// The number of workers that automatic choices assume.
     pub workers: usize,
     /// What `auto` and the defaults decided, in the engine's form; empty until they have.
@@ -78,6 +80,8 @@ struct StoredInput {
     workers: u64,
     #[prost(string, tag = "7")]
     resolved: String,
+    #[prost(bool, tag = "8")]
+    accuracy: bool,
 }
 
 impl JobInput {
@@ -98,6 +102,7 @@ impl JobInput {
             overrides: self.bundle.overrides().to_vec(),
             files: self.bundle.files().map(piece).collect(),
             verify: self.verify,
+            accuracy: self.accuracy,
             workers: self.workers as u64,
             resolved: self.resolved.clone(),
         })
@@ -112,6 +117,7 @@ impl JobInput {
         Ok(JobInput {
             bundle: Bundle::new(stored.name, stored.text, stored.overrides, files),
             verify: stored.verify,
+            accuracy: stored.accuracy,
             workers: stored.workers as usize,
             resolved: stored.resolved,
         })
@@ -125,7 +131,7 @@ mod tests {
     fn input() -> JobInput {
         let files = [("../m.msh".to_owned(), vec![0, 255]), ("empty".to_owned(), vec![])];
         let bundle = Bundle::new("p.toml", "[time]", vec!["time.end=1".to_owned()], files);
-        JobInput { bundle, verify: true, workers: 7, resolved: "{}".into() }
+        JobInput { bundle, verify: true, accuracy: true, workers: 7, resolved: "{}".into() }
     }
 
     #[test]

@@ -7,7 +7,7 @@ use futures::FutureExt;
 use parapod_api::layout::JobInput;
 use parapod_api::v1::{JobState, PutMode};
 use parapod_api::{Backoff, VERSION, blocking};
-use parapod_engine::{Job, Settings};
+use parapod_engine::{Job, Room, Settings};
 use parapod_schedule::{Executor, Failure, JobFailure, Key, Record, Scheduler, Verdict};
 use tokio::time::{Instant, sleep};
 
@@ -169,7 +169,7 @@ impl Driver<'_> {
                 .map_err(|error| failed(format!("the job's log cannot be read: {error}")))?;
             // Task format 1 stored no resolved settings.
             let earlier = input.resolved.is_empty().then_some((&records[..], &listed[..]));
-            let job = Arc::new(load(&mut input, memory, earlier)?);
+            let job = Arc::new(load(&mut input, Room::of(memory), earlier)?);
             let migrated = earlier.map(|_| input.encode());
             let executor: Arc<dyn Executor> = match loader {
                 Some(loader) => loader.load(input, memory).map_err(failed)?.executor,
@@ -236,16 +236,18 @@ fn failed(cause: impl ToString) -> JobFailure {
 /// before, a job with `earlier` records and objects is migrated. It blocks.
 pub(crate) fn load(
     input: &mut JobInput,
-    memory: u64,
+    room: Room,
     earlier: Option<(&[Record], &[Key])>,
 ) -> Result<Job, JobFailure> {
     let settings =
         Settings::of_cluster(input.verify, input.workers, &input.resolved).map_err(failed)?;
-    let (bundle, settings) = (input.bundle.clone(), Settings { memory: Some(memory), ..settings });
+    let (bundle, settings) =
+        (input.bundle.clone(), Settings { memory: Some(room.memory), ..settings });
     let job = match earlier {
         Some((records, objects)) => Job::migrated(bundle, settings, records, objects),
         None => Job::new(bundle, settings),
     };
+    let job = job.and_then(|job| if input.accuracy { job.with_accuracy(room) } else { Ok(job) });
     let job = job.map_err(|error| match error {
         parapod_engine::Error::BadInput(error) => JobFailure::BadInput(error.to_string()),
         error => failed(error),

@@ -9,6 +9,7 @@ use parapod_api::blocking;
 use parapod_api::layout::JobInput;
 use parapod_api::v1::submit_job_request::Part;
 use parapod_api::v1::{self, JobHeader, PutMode, SubmitJobRequest};
+use parapod_engine::Room;
 use parapod_problem::{Bundle, escape, quote};
 use parapod_schedule::JobFailure;
 use prost::Message;
@@ -46,7 +47,8 @@ pub(crate) async fn submit(
     let files = receive_files(&mut parts, &header, context.options.limits.max_upload).await?;
     let name = if header.name.is_empty() { "problem".to_owned() } else { escape(&header.name) };
     let bundle = Bundle::new(name, header.problem, header.overrides, files);
-    let mut input = JobInput { bundle, verify: header.verify, workers: 0, resolved: String::new() };
+    let (verify, accuracy) = (header.verify, header.accuracy);
+    let mut input = JobInput { bundle, verify, accuracy, workers: 0, resolved: String::new() };
     // The workers at hand may differ between a call and its repetition.
     let (unplanned, workers) = (input.clone(), context.pool.slots());
     let fingerprint = blocking(move || xxh3_64(&unplanned.encode())).await;
@@ -127,7 +129,9 @@ async fn accept(
     let (job, encoded) = blocking(move || {
         // Without workers, they are taken to be as large as the coordinator.
         let memory = shared.pool.least_memory().unwrap_or(shared.memory);
-        let job = driver::load(&mut input, memory, None).map_err(|failure| match failure {
+        let unknowns = shared.options.limits.max_unknowns;
+        let room = Room { memory, shared: shared.memory, unknowns };
+        let job = driver::load(&mut input, room, None).map_err(|failure| match failure {
             JobFailure::BadInput(message) => Status::invalid_argument(message),
             JobFailure::Failed(message) => Status::failed_precondition(message),
         })?;

@@ -155,5 +155,12 @@ pub fn choose(
             method.name()
         ));
     }
-    Ok(Resolved { task_format: TASK_FORMAT, choices, notes, warnings, units: Vec::new() })
+    Ok(Resolved {
+        task_format: TASK_FORMAT,
+        choices,
+        notes,
+        warnings,
+        units: Vec::new(),
+        study: None,
+    })
 }

@@ -7,14 +7,14 @@ use parapod_linalg::sparse::Sparse;
 use parapod_linalg::{Clock, StepError};
 use parapod_parareal::{Config, Dependence, Facts, Method, Model, Tasks};
 use parapod_problem::{Bundle, Problem, quote};
-use parapod_schedule::{Control, Executor, Failure, Plan, Seconds, Task, TaskIo};
+use parapod_schedule::{Failure, Plan};
 use parapod_system::{Csr, System};
 
 use crate::choose::choose;
 use crate::error::Error;
 use crate::facts::{available_memory, facts, scheme};
 use crate::sampling::late_mean;
-use crate::settings::{Resolved, Settings, TASK_FORMAT};
+use crate::settings::{Resolved, Settings, Study, TASK_FORMAT};
 
 const DEFAULT_ITERATIONS: usize = 50;
 
@@ -23,13 +23,16 @@ pub struct Job {
     pub(crate) bundle: Bundle,
     problem: Arc<Problem>,
     discretisation: Arc<Discretisation>,
-    settings: Settings,
+    pub(crate) settings: Settings,
     pub(crate) facts: Facts,
     pub(crate) method: &'static dyn Method,
     config: Config,
-    notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
     warnings: Vec<String>,
-    tasks: Tasks,
+    pub(crate) tasks: Tasks,
+    /// Whether the accuracy is estimated, and the solves that serve for that.
+    pub(crate) is_studied: bool,
+    pub(crate) companions: Vec<Job>,
 }
 
 struct Meshes(Arc<Discretisation>, Arc<Problem>);
@@ -94,11 +97,35 @@ impl Job {
     /// `amend` has the last word.
     pub(crate) fn resolving(
         bundle: Bundle,
-        mut settings: Settings,
+        settings: Settings,
         chosen: Option<&'static str>,
         amend: impl FnOnce(&mut Resolved),
     ) -> Result<Self, Error> {
-        let problem = Arc::new(Problem::parse(&bundle)?);
+        let problem = Problem::parse(&bundle)?;
+        Self::build((bundle, problem), settings, chosen, amend, |_, _| {})
+    }
+
+    /// A job for a variant of this one's problem. It writes no field where it has a state anyway.
+    pub(crate) fn beside(
+        &self,
+        problem: Problem,
+        settings: Settings,
+        chosen: Option<&'static str>,
+    ) -> Result<Self, Error> {
+        let thin = |fields: &mut Vec<usize>, states: &[usize]| {
+            fields.retain(|step| states.binary_search(step).is_err());
+        };
+        Self::build((self.bundle.clone(), problem), settings, chosen, |_| {}, thin)
+    }
+
+    fn build(
+        (bundle, problem): (Bundle, Problem),
+        mut settings: Settings,
+        chosen: Option<&'static str>,
+        amend: impl FnOnce(&mut Resolved),
+        thin: impl FnOnce(&mut Vec<usize>, &[usize]),
+    ) -> Result<Self, Error> {
+        let problem = Arc::new(problem);
         let threads = if settings.one_machine { settings.workers } else { 1 };
         let units = settings.resolved.as_ref().map_or(&[][..], |resolved| &resolved.units);
         let discretisation = Arc::new(discretise(&problem, threads, units)?);
@@ -135,6 +162,8 @@ impl Job {
         // Marches share the factors of a constant matrix; any others have their own.
         let is_shared = facts.dependence == Dependence::Steady || !method.has_passes();
         let sharers = if is_shared || !settings.one_machine { 1 } else { settings.workers.max(1) };
+        let mut field_steps = problem.output.steps.clone();
+        thin(&mut field_steps, &choices.boundaries);
         let config = Config {
             solver_memory: facts.memory / sharers as u64,
             choices,
@@ -143,7 +172,7 @@ impl Job {
             max_iterations: problem.parareal.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
             verify: settings.verify,
             series: !discretisation.observed_names().is_empty(),
-            field_steps: problem.output.steps.clone(),
+            field_steps,
         };
         let warnings = [problem.warnings(), discretisation.warnings(), &warnings].concat();
         let notes = [discretisation.notes(), &notes].concat();
@@ -163,12 +192,24 @@ impl Job {
             notes,
             warnings,
             tasks,
+            is_studied: false,
+            companions: Vec::new(),
         })
     }
 
-    /// A plan that has handed out nothing yet.
-    pub fn plan(&self) -> Box<dyn Plan> {
+    /// The plan of its own solve.
+    pub(crate) fn own_plan(&self) -> Box<dyn Plan> {
         self.method.plan(self.config.clone())
+    }
+
+    /// The job itself, and then its companions.
+    pub(crate) fn members(&self) -> impl Iterator<Item = &Self> + Clone {
+        [self].into_iter().chain(&self.companions)
+    }
+
+    /// What its settings say of its companions.
+    pub(crate) fn study(&self) -> Option<&Study> {
+        self.settings.resolved.as_ref()?.study.as_ref()
     }
 
     /// The problem.
@@ -201,6 +242,11 @@ impl Job {
         self.method.has_passes()
     }
 
+    /// Whether any of its solves can run several tasks at a time.
+    pub fn is_parallel(&self) -> bool {
+        self.members().any(Self::has_passes)
+    }
+
     /// What was chosen for the user, and why.
     pub fn notes(&self) -> &[String] {
         &self.notes
@@ -214,17 +260,5 @@ impl Job {
     /// The steps at which subintervals start, and then the last. The first ends the warm-up.
     pub fn boundaries(&self) -> &[usize] {
         &self.config.boundaries
-    }
-}
-
-impl Executor for Job {
-    fn execute(
-        &self,
-        task: &Task,
-        io: &mut dyn TaskIo,
-        threads: usize,
-        control: &Control,
-    ) -> Result<(Vec<f64>, Seconds), Failure> {
-        self.tasks.execute(task, io, threads, control)
     }
 }

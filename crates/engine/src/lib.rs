@@ -1,5 +1,6 @@
 //! Turns a parapod problem into tasks and their outcome into results.
 
+mod accuracy;
 mod auto;
 mod choose;
 mod error;
@@ -11,6 +12,7 @@ mod results;
 mod sampling;
 mod settings;
 
+pub use accuracy::Room;
 pub use error::Error;
 pub use facts::available_memory;
 pub use job::Job;

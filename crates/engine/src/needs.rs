@@ -58,8 +58,41 @@ impl Job {
         extent.bytes()
     }
 
-    /// What the job will need.
+    /// What a process keeps of a solve while it works on another: a mesh, or matrices.
+    fn resting_bytes(&self) -> u64 {
+        let size = self.discretisation().size(0);
+        if size.is_box { 0 } else { size.bytes / 3 }
+    }
+
+    /// What each of its solves needs, with the others at rest.
+    fn each_needs(&self) -> impl Iterator<Item = Needs> {
+        let resting: u64 = self.members().map(Self::resting_bytes).sum();
+        self.members().map(move |member| {
+            let own = member.own_needs();
+            Needs { shared: own.shared + resting - member.resting_bytes(), ..own }
+        })
+    }
+
+    /// The memory for one task at a time.
+    pub(crate) fn least_memory(&self) -> u64 {
+        self.each_needs().map(|needs| needs.shared + needs.task).max().unwrap_or(0)
+    }
+
+    /// What the job will need, with its companions.
     pub fn needs(&self) -> Needs {
+        let both = |own: Needs, other: Needs| Needs {
+            shared: own.shared.max(other.shared),
+            task: own.task.max(other.task),
+            series: own.series.max(other.series),
+            storage: own.storage + other.storage,
+            cache: own.cache.zip(other.cache).map(|(own, other)| own.max(other)),
+            ..own
+        };
+        let all = self.each_needs().reduce(both).expect("a job is one of its members");
+        Needs { storage: all.storage + self.result_bytes(), ..all }
+    }
+
+    fn own_needs(&self) -> Needs {
         let (config, problem, meshes) = (self.config(), self.problem(), self.discretisation());
         let footprint = self.method.footprint(config, &self.facts);
         let for_each = footprint.states + u64::from(config.verify);
@@ -70,7 +103,7 @@ impl Job {
         let steps = (longest + config.sequential_steps.max(self.method.task_steps()))
             .min(config.clock.steps);
         let series = COPIES_OF_A_PIECE * self.series_bytes(steps);
-        let outputs = self.series_bytes(config.clock.steps) + self.result_bytes();
+        let outputs = self.series_bytes(config.clock.steps);
         Needs {
             unknowns: self.facts.unknowns[0],
             shared: shared_bytes(meshes, config.coarsest),
@@ -83,11 +116,11 @@ impl Job {
 
     /// Refuses a job that cannot run even one task at a time in so many bytes.
     pub fn require_memory(&self, available: u64) -> Result<(), Error> {
-        let Needs { unknowns, shared, task, .. } = self.needs();
-        if shared + task <= available {
+        let (unknowns, needed) = (self.facts.unknowns[0], self.least_memory());
+        if needed <= available {
             return Ok(());
         }
-        let (needed, available) = (ByteSize(shared + task), ByteSize(available));
+        let (needed, available) = (ByteSize(needed), ByteSize(available));
         let message = format!(
             "{unknowns} unknowns need about {needed} of memory with `{}`, but there is {available}",
             self.method()

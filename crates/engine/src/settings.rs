@@ -1,5 +1,7 @@
 //! What a job depends on beside its problem. It is stored with the job.
 
+use std::fmt;
+
 use parapod_parareal::Choices;
 use serde::{Deserialize, Serialize};
 
@@ -39,6 +41,64 @@ pub struct Resolved {
     /// values.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub units: Vec<[f64; 3]>,
+    /// The solves that estimate the accuracy, once that has been asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub study: Option<Study>,
+}
+
+/// The companions of a job.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Study {
+    /// The bytes that they were chosen for, and whether more would have allowed others.
+    pub(crate) memory: u64,
+    pub(crate) is_cramped: bool,
+    /// In the order in which they are solved, each with what was decided for it.
+    pub(crate) companions: Vec<(Variant, Resolved)>,
+    /// Those that were wanted too, each with a clause on why it is missing.
+    pub(crate) gaps: Vec<(Variant, String)>,
+}
+
+/// How a companion differs from its job.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Variant {
+    pub axis: Axis,
+    /// Of the step or the cells: 1, 2, or for a coarser mesh -1 or -2.
+    pub halvings: i32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Axis {
+    Time,
+    Mesh,
+}
+
+impl Axis {
+    pub fn key(self) -> &'static str {
+        ["time", "mesh"][self as usize]
+    }
+
+    pub fn name(self) -> &'static str {
+        ["the time step", "the mesh"][self as usize]
+    }
+}
+
+impl Variant {
+    /// Whether another companion lies between it and the job.
+    pub fn is_second(self) -> bool {
+        self.halvings.abs() > 1
+    }
+}
+
+/// What follows "the solve".
+impl fmt::Display for Variant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (things, factor) = (["steps", "cells"][self.axis as usize], 1 << self.halvings.abs());
+        match self.halvings {
+            1.. => write!(f, "with {things} of 1/{factor} the size"),
+            _ => write!(f, "with {things} of {factor} times the size"),
+        }
+    }
 }
 
 impl Settings {

@@ -7,6 +7,7 @@ mod advice;
 mod assembler;
 mod body;
 mod capacity;
+mod comparison;
 mod coupled;
 mod domain;
 mod element;
@@ -60,6 +61,7 @@ use std::sync::Arc;
 use parapod_problem::{Error, Model, Place, Problem};
 use parapod_system::{Csr, System};
 
+pub use crate::comparison::Norms;
 pub use crate::coupled::Unit;
 use crate::field::Field;
 use crate::matrices::Matrices;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::accuracy::Accuracy;
 use crate::report::{Report, number};
 use crate::text::{counted, significant};
 
@@ -61,12 +62,31 @@ pub struct Evidence {
     /// The names of the `[variable]` sections, in the order of the second axis of `states.npy`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub variables: Vec<String>,
+    /// The errors of the time step and of the mesh, if they were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accuracy: Option<Accuracy>,
 }
 
 impl Evidence {
     /// Evidence from its fields.
     pub fn new(fine_steps: u64, error_control: ErrorControl, stretches: Vec<Stretch>) -> Self {
-        Self { fine_steps, error_control, stretches, variables: Vec::new() }
+        Self { fine_steps, error_control, stretches, ..Self::default() }
+    }
+
+    /// The accuracy in words, or else what a verdict of convergence leaves open.
+    pub fn accuracy_sentences(&self, report: &Report) -> Vec<String> {
+        if let Some(accuracy) = &self.accuracy {
+            return accuracy.sentences();
+        }
+        let has_mesh = report.files.iter().any(|name| name == "nodes.npy");
+        let left_out = match (report.end != 0.0, has_mesh) {
+            _ if !report.converged => return Vec::new(),
+            (false, false) => return Vec::new(),
+            (true, true) => "the time step or of the mesh",
+            (true, false) => "the time step",
+            (false, true) => "the mesh",
+        };
+        vec![format!("This does not cover the error of {left_out}; `--accuracy` estimates it.")]
     }
 
     /// The error control in words, and the fine steps against the run's number of time `steps`.

@@ -3,6 +3,7 @@
 //! Everything here takes plain data. [`Results`] is given one state at a time, so its memory does
 //! not grow with the number of states.
 
+mod accuracy;
 mod evidence;
 mod extent;
 mod folder;
@@ -19,6 +20,7 @@ mod text;
 mod timeline;
 mod vtk;
 
+pub use accuracy::{Accuracy, QuantityAccuracy, Refine};
 pub use evidence::{Document, ErrorControl, Evidence, Stretch};
 pub use extent::Extent;
 pub use folder::{Error, is_result_file};

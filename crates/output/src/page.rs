@@ -19,6 +19,7 @@ const SCRIPTS: [&str; 3] = [
 ];
 
 const MAX_ITERATIONS: usize = 24;
+const MAX_QUANTITIES: usize = 12;
 const MAX_POINTS: usize = 300;
 
 pub(crate) fn render(
@@ -117,7 +118,7 @@ fn header(report: &Report, evidence: &Evidence) -> String {
 <h1>{}</h1>
 <p class="problem">{}</p>
 <p>{}</p>
-{}{}<dl>{facts}</dl>
+{}{}{}{}<dl>{facts}</dl>
 {}{}{}</header>"#,
         if report.verdict == Verdict::Converged { "good" } else { "bad" },
         report.verdict,
@@ -125,6 +126,8 @@ fn header(report: &Report, evidence: &Evidence) -> String {
         markup(&report.message),
         list("Warnings", &report.warnings),
         list("What to try", &report.advice),
+        list("Accuracy", &evidence.accuracy_sentences(report)),
+        quantity_errors(report, evidence),
         list("Error control and work", &evidence.sentences(report.steps)),
         list("Speed-up", &report.speedup.sentences()),
         list("Notes", &report.notes),
@@ -137,6 +140,24 @@ fn list(title: &str, sentences: &[String]) -> String {
     }
     let items: String = sentences.iter().map(|text| format!("<li>{}</li>", prose(text))).collect();
     format!("<h2>{title}</h2><ul>{items}</ul>\n")
+}
+
+fn quantity_errors(report: &Report, evidence: &Evidence) -> String {
+    let errors = evidence.accuracy.iter().flat_map(|accuracy| &accuracy.series);
+    let rows = errors.zip(&report.series).take(MAX_QUANTITIES).map(|(errors, quantity)| {
+        let (name, last) = (markup(&quantity.name), significant(quantity.last, 6));
+        format!(
+            "<tr><td>{name}</td><td>{last}</td><td>{}</td></tr>\n",
+            errors.cells().join("</td><td>")
+        )
+    });
+    match rows.collect::<String>() {
+        rows if rows.is_empty() || !report.converged => String::new(),
+        rows => format!(
+            "<table id=\"errors\">\n<tr><th></th><th>Last value</th><th>Error of the step</th>\
+             <th>Error of the mesh</th></tr>\n{rows}</table>\n"
+        ),
+    }
 }
 
 fn table(passes: &[&IterationReport]) -> String {

@@ -211,7 +211,7 @@ async fn replay(
     tokio::time::sleep(Duration::from_secs(3)).await;
 
     let mut jobs = JobsClient::new(Peer::new(&url, "", Token::default(), None)?.connect());
-    let parts = parapod_api::submission(bundle, String::new(), false);
+    let parts = parapod_api::submission(bundle, Default::default());
     let id = jobs.submit_job(futures::stream::iter(parts)).await?.into_inner().id;
     let mut updates = jobs.watch_job(WatchJobRequest { id }).await?.into_inner();
     let (idle, mut busy, mut seconds) = (coordinator_seconds(), None, 0.0);

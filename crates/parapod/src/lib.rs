@@ -34,8 +34,8 @@ mod stepper;
 pub use error::{Error, ErrorKind};
 pub use options::Options;
 pub use parapod_output::{
-    ErrorControl, Evidence, IterationReport, Phases, Quantity, Report, Speedup, SpeedupPoint,
-    Stretch, Timing, Verdict,
+    Accuracy, ErrorControl, Evidence, IterationReport, Phases, Quantity, QuantityAccuracy, Refine,
+    Report, Speedup, SpeedupPoint, Stretch, Timing, Verdict,
 };
 pub use parapod_parareal::Stepper;
 pub use problem::{Outline, Problem};

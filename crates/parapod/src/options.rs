@@ -14,6 +14,8 @@ pub struct Options {
     pub memory: Option<u64>,
     /// Also solve sequentially, for each iteration's true error and a measured speed-up.
     pub verify: bool,
+    /// Also estimate the errors of the time step and of the mesh, by further solves.
+    pub accuracy: bool,
     /// Start afresh, and replace whatever results the folder holds.
     pub overwrite: bool,
     /// Each worker's bytes a second in the projected speed-up; 1 GB/s by default.

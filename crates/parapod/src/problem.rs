@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use parapod_engine::{Job, Settings};
+use parapod_engine::{Job, Room, Settings};
 use parapod_problem::Bundle;
 use parapod_schedule::local::{Folder, Limits};
 use serde::Serialize;
@@ -122,12 +122,16 @@ impl Problem {
         Self::fitted(job.map_err(Error::from_engine)?, options)
     }
 
-    fn fitted(job: Job, options: &Options) -> Result<(Job, Limits), Error> {
-        let (memory, needs) = (options.memory_limit(), job.needs());
+    fn fitted(mut job: Job, options: &Options) -> Result<(Job, Limits), Error> {
+        let memory = options.memory_limit();
         job.require_memory(memory).map_err(Error::from_engine)?;
+        if options.accuracy {
+            job = job.with_accuracy(Room::of(memory)).map_err(Error::from_engine)?;
+        }
+        let needs = job.needs();
         let mut limits =
             Limits::new(thread_count(options.threads), memory, needs.shared, needs.task);
-        if !job.has_passes() {
+        if !job.is_parallel() {
             limits.tasks = 1;
         }
         limits.cache = needs.cache.unwrap_or(limits.cache);

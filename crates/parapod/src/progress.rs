@@ -69,13 +69,14 @@ impl Progress {
         let running: Vec<_> = running.collect();
         let before = if self.activity == "time stepping" { self.fraction } else { 0.0 };
         // Time stepping takes most of the time of a stage that has any.
-        let stepping = |role| matches!(role, Role::Fine | Role::Reference);
+        let stepping = |role| matches!(role, Role::Fine | Role::Reference | Role::Accuracy);
         let (role, count) = match progress.roles.iter().find(|(role, _)| stepping(*role)) {
             Some(&(role, count)) => (Some(role), count),
             None => (None, progress.tasks),
         };
         self.activity = match (role, progress.iteration) {
             (Some(Role::Reference), _) => "sequential solve for verification".to_owned(),
+            (Some(Role::Accuracy), _) => "further solves for the accuracy".to_owned(),
             _ if !has_passes(status) => "time stepping".to_owned(),
             (Some(_), 0) => "warm-up".to_owned(),
             (None, 0) => "starting guess".to_owned(),
@@ -89,7 +90,7 @@ impl Progress {
         self.remaining = progress.remaining.and_then(|left| Duration::try_from_secs_f64(left).ok());
         // A stage of one solve, or of none, in a method without passes counts the steps of the whole job.
         if !has_passes(status)
-            && role != Some(Role::Reference)
+            && !matches!(role, Some(Role::Reference | Role::Accuracy))
             && (role.is_none() || count.total == 1)
         {
             let reached = running.iter().map(|&(.., done, all)| done as f64 / all.max(1) as f64);

@@ -31,7 +31,8 @@ impl Solution {
         &self.report
     }
 
-    /// The rest of `report.json`: the error control, the work on the full mesh and the stretches.
+    /// The rest of `report.json`: the error control, the work on the full mesh, the stretches and
+    /// the accuracy.
     pub fn evidence(&self) -> &Evidence {
         &self.evidence
     }

@@ -49,7 +49,7 @@ pub fn solve_watched(
     } else if manifest.is_outdated() {
         (job, limits) = problem.migrated(manifest.settings.clone(), &folder, options)?;
     }
-    if !resume || manifest.is_outdated() {
+    if !resume || manifest.is_outdated() || manifest.settings != *job.settings() {
         manifest.adopt(&job);
         manifest.save(dir)?;
     }

@@ -22,7 +22,9 @@ pub use encoding::DecodeError;
 pub use execute::{Control, Executor, Failure, TaskIo};
 pub use object::{Array, Data, Object};
 pub use objects::{Cache, Cached, MemoryObjects, Objects};
-pub use plan::{Assurance, Iteration, Next, Outcome, Plan, Stage, Status, Stretch, Verdict};
+pub use plan::{
+    Assurance, Companion, Iteration, Next, Outcome, Plan, Stage, Status, Stretch, Verdict,
+};
 pub use run::{Assignment, Done, run_task};
 pub use scheduler::{Count, Effect, Entry, JobFailure, Progress, Scheduler};
 pub use task::{Key, Place, Record, Role, Seconds, Stored, Task, is_key};

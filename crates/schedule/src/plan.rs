@@ -104,6 +104,21 @@ pub struct Status {
     pub assurance: Option<Assurance>,
     /// For a method without passes, the stretches of time that it has covered.
     pub stretches: Vec<Stretch>,
+    /// The companions that are done with.
+    pub companions: Vec<Companion>,
+}
+
+/// What has come of a companion: a solve of the same problem with other steps or on another mesh.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Companion {
+    /// Why it could not be compared, as a clause, if it could not.
+    pub trouble: Option<String>,
+    /// The last estimate of its own method.
+    pub estimate: f64,
+    /// The summaries of the comparisons of its states, one after another.
+    pub states: Vec<f64>,
+    /// That of the comparison of its series.
+    pub series: Vec<f64>,
 }
 
 /// What an estimate rests on.

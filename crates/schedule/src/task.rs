@@ -38,6 +38,8 @@ pub enum Role {
     Reference,
     /// A comparison with that solve. Like `Reference`, it is no part of the method's own time.
     Compare,
+    /// Any work on a companion, which only serves to estimate the accuracy of the result.
+    Accuracy,
 }
 
 /// A pure function from named inputs to named outputs. If a second run gives other bits, the work

@@ -15,7 +15,7 @@ use parapod_api::{
     CancellationToken, Error, InternalOptions, Listener, Loaded, Loader, MAX_MESSAGE, Peer,
     ServeOptions, Storage, parse_size,
 };
-use parapod_engine::{Job, Settings};
+use parapod_engine::{Job, Room, Settings};
 use parapod_schedule::Failure;
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
@@ -65,6 +65,9 @@ impl Loader for Engine {
         let settings = Settings::of_cluster(input.verify, input.workers, &input.resolved)
             .map_err(Failure::Failed)?;
         let job = Job::new(input.bundle, settings)
+            .and_then(
+                |job| if input.accuracy { job.with_accuracy(Room::of(memory)) } else { Ok(job) },
+            )
             .and_then(|job| job.require_memory(memory).map(|()| job))
             .map_err(|error| match error {
                 parapod_engine::Error::BadInput(error) => {

@@ -23,6 +23,7 @@ pub use advice::iterations_left;
 
 use self::findings::Findings;
 use self::means::Means;
+use crate::accuracy::estimate;
 use crate::error::Error;
 use crate::job::Job;
 
@@ -98,13 +99,14 @@ impl Job {
         let mut report = self.report(scheduler, outcome, network);
         report.warnings.extend(findings.warnings());
         report.warnings.extend(means.warning());
-        results
-            .finish(
-                report,
-                &self.evidence(scheduler.status()),
-                &timing::spans(&scheduler.history()),
-            )
-            .map_err(other)
+        let (mut evidence, history) = (self.evidence(scheduler.status()), scheduler.history());
+        evidence.accuracy = self.is_studied.then(|| {
+            let mut found =
+                estimate(self, scheduler.status(), report.verdict == Verdict::Converged);
+            found.seconds = timing::of_accuracy(&history);
+            found
+        });
+        results.finish(report, &evidence, &timing::spans(&history)).map_err(other)
     }
 
     fn is_steady(&self) -> bool {
@@ -179,7 +181,7 @@ impl Job {
             method: status.method.clone(),
             notes: self.notes().iter().chain(later_notes).cloned().collect(),
             warnings: self.warnings().to_vec(),
-            unknowns: self.needs().unknowns,
+            unknowns: self.facts.unknowns[0],
             steps: problem.time.steps,
             end: self.shown(problem.time.end),
             subintervals: ends.len(),

@@ -8,7 +8,7 @@ use parapod_schedule::{Entry, Place, Role, Seconds};
 const CURVE_POINTS: usize = 12;
 
 fn is_the_methods(entry: &Entry) -> bool {
-    !entry.speculative && !matches!(entry.task.role, Role::Reference | Role::Compare)
+    !entry.speculative && matches!(entry.task.role, Role::Fine | Role::Reduce | Role::Coarse)
 }
 
 /// The time of those of `entries` that are the method's own work.
@@ -25,7 +25,8 @@ pub(super) fn timing(history: &[Entry]) -> Timing {
     let own: Vec<_> = history.iter().filter(|entry| is_the_methods(entry)).collect();
     let reference: Vec<_> = history.iter().filter(|e| e.task.role == Role::Reference).collect();
     let setup_of = |entry: &Entry| entry.record.seconds.setup;
-    let setup = history.iter().map(setup_of).fold(0.0, f64::max);
+    let on_own_mesh = history.iter().filter(|entry| entry.task.role != Role::Accuracy);
+    let setup = on_own_mesh.map(setup_of).fold(0.0, f64::max);
     let own_setup = own.iter().copied().map(setup_of).fold(0.0, f64::max);
     let reference_setups: f64 = reference.iter().copied().map(setup_of).sum();
     Timing {
@@ -34,6 +35,11 @@ pub(super) fn timing(history: &[Entry]) -> Timing {
         setup,
         phases: phases(history.iter()),
     }
+}
+
+/// The elapsed time of the companions, which follow everything else.
+pub(super) fn of_accuracy(history: &[Entry]) -> f64 {
+    elapsed(&history.iter().filter(|entry| entry.task.role == Role::Accuracy).collect::<Vec<_>>())
 }
 
 fn elapsed(entries: &[&Entry]) -> f64 {
@@ -88,13 +94,14 @@ pub(super) fn spans(history: &[Entry]) -> Vec<Span> {
             Role::Fine => Activity::Fine,
             Role::Reduce => Activity::Reduce,
             Role::Coarse => Activity::Coarse,
-            Role::Reference | Role::Compare => Activity::Verify,
+            Role::Reference | Role::Compare | Role::Accuracy => Activity::Verify,
         },
         iteration: task.iteration,
         started: record.started,
         finished: record.finished,
     };
-    history.iter().map(span).collect()
+    // The companions would take most of the picture.
+    history.iter().filter(|entry| entry.task.role != Role::Accuracy).map(span).collect()
 }
 
 #[cfg(test)]

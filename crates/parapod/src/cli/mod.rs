@@ -34,6 +34,9 @@ struct Input {
     /// Also solve sequentially, for each iteration's true error and a measured speed-up
     #[arg(long)]
     verify: bool,
+    /// Also estimate the errors of the time step and of the mesh, by further solves
+    #[arg(long)]
+    accuracy: bool,
 }
 
 impl Input {
@@ -43,6 +46,7 @@ impl Input {
         options.threads = self.threads.and_then(|threads| NonZeroUsize::new(threads as usize));
         options.memory = self.memory;
         options.verify = self.verify;
+        options.accuracy = self.accuracy;
         Ok((Problem::load(&self.file, &overrides)?, options))
     }
 }

@@ -37,10 +37,14 @@ pub fn findings(report: &Report, evidence: &Evidence) -> Vec<String> {
     };
     let mut lines = vec![String::new(), verdict];
     lines.extend(report.warnings.iter().map(|warning| format!("warning: {warning}")));
+    lines.extend(evidence.accuracy_sentences(report));
     lines.extend(evidence.sentences(report.steps).into_iter().filter(|_| report.end != 0.0));
     let mut time = format!("Wall time: {}", duration(report.seconds.wall));
     if let Some(sequential) = report.seconds.sequential {
         time += &format!("; sequential stepping took {}", duration(sequential));
+    }
+    if let Some(accuracy) = evidence.accuracy.as_ref().filter(|it| it.seconds > 0.0) {
+        time += &format!("; the accuracy took {} more", duration(accuracy.seconds));
     }
     lines.push(time + ".");
     lines.extend(report.speedup.sentences());
@@ -49,27 +53,33 @@ pub fn findings(report: &Report, evidence: &Evidence) -> Vec<String> {
         lines.extend(report.advice.iter().map(|advice| format!("  {advice}")));
     }
     if report.converged && (1..=LISTED_QUANTITIES).contains(&report.series.len()) {
-        let width = report.series.iter().map(|q| q.name.chars().count()).max().unwrap_or(0).min(40);
-        let [end, half] = [report.end, report.end / 2.0].map(|time| significant(time, 6));
-        let row = |name: &str, last: String, mean: String| {
-            // A steady state has no time.
-            if report.end == 0.0 {
-                format!("  {name:<width$}  {last}")
-            } else {
-                format!("  {name:<width$}  {last:<16}  {mean}")
-            }
-        };
         lines.push(String::new());
-        lines.extend(
-            (report.end != 0.0)
-                .then(|| row("", format!("at t = {end}"), format!("mean from t = {half}"))),
-        );
-        for quantity in &report.series {
-            let [last, mean] = [quantity.last, quantity.late_mean].map(|v| significant(v, 6));
-            lines.push(row(&quantity.name, last, mean));
-        }
+        lines.extend(quantities(report, evidence));
     }
     lines
+}
+
+/// A table of the quantities. A steady state has no time, and so needs no heading for its values.
+fn quantities(report: &Report, evidence: &Evidence) -> Vec<String> {
+    let width = report.series.iter().map(|q| q.name.chars().count()).max().unwrap_or(0).min(40);
+    let (is_steady, errors) = (report.end == 0.0, evidence.accuracy.as_ref().map(|it| &it.series));
+    let shown = [true, errors.is_some() && !is_steady, errors.is_some(), !is_steady];
+    let row = |name: &str, cells: [String; 4]| {
+        let cells = cells.iter().zip(shown).filter(|cell| cell.1);
+        let cells: String = cells.map(|(cell, _)| format!("  {cell:<16}")).collect();
+        format!("  {name:<width$}{cells}").trim_end().to_owned()
+    };
+    let [end, half] = [report.end, report.end / 2.0].map(|time| significant(time, 6));
+    let last = if is_steady { String::new() } else { format!("at t = {end}") };
+    let heading =
+        [last, "error of step".into(), "error of mesh".into(), format!("mean from t = {half}")];
+    let rows = report.series.iter().enumerate().map(|(column, quantity)| {
+        let [last, mean] = [quantity.last, quantity.late_mean].map(|v| significant(v, 6));
+        let [time, mesh] =
+            errors.and_then(|all| Some(all.get(column)?.cells())).unwrap_or_default();
+        row(&quantity.name, [last, time, mesh, mean])
+    });
+    Some(row("", heading)).filter(|heading| !heading.is_empty()).into_iter().chain(rows).collect()
 }
 
 /// What the result folder `dir` holds.

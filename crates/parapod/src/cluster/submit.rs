@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::ValueHint;
+use parapod_api::v1::JobHeader;
 use parapod_problem::{Bundle, Problem, escape};
 
 use super::client::{Jobs, Server};
@@ -22,6 +23,9 @@ pub struct Arguments {
     /// Also solve sequentially, for each iteration's true error and a measured speed-up
     #[arg(long)]
     verify: bool,
+    /// Also estimate the errors of the time step and of the mesh, by further solves
+    #[arg(long)]
+    accuracy: bool,
     /// Follow the job until it ends
     #[arg(long)]
     wait: bool,
@@ -47,7 +51,9 @@ pub async fn submit(arguments: Arguments, json: bool) -> Result<ExitCode, Failur
         destination.forewarn()?;
     }
     let request_id = arguments.request_id.unwrap_or_else(|| uuid::Uuid::new_v4().to_string());
-    let parts = parapod_api::submission(&bundle, request_id, arguments.verify);
+    let (verify, accuracy) = (arguments.verify, arguments.accuracy);
+    let options = JobHeader { request_id, verify, accuracy, ..JobHeader::default() };
+    let parts = parapod_api::submission(&bundle, options);
     let mut client = arguments.server.connect()?;
     let upload = async |mut jobs: Jobs| jobs.submit_job(futures::stream::iter(parts.clone())).await;
     let job = client.call(upload).await?.into_inner();

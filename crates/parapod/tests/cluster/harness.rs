@@ -166,6 +166,12 @@ impl Cluster {
         self.coordinator = self.another_coordinator(&self.coordinator.address());
     }
 
+    /// Replaces the coordinator by one with further flags.
+    pub fn restart_coordinator_with(&mut self, flags: &str) {
+        self.commands[1] += &format!(" {flags}");
+        self.restart_coordinator();
+    }
+
     pub fn another_coordinator(&self, address: &str) -> Process {
         self.desk.spawn(&format!("{} --listen {address}", self.commands[1]))
     }

@@ -114,6 +114,8 @@ fn bad_input_is_refused_before_it_becomes_a_job() {
     cluster.run("submit flow.toml --set mesh.cells=32").exits(2).says("--max-unknowns");
     let long = "--set time.end=5001 --set parareal.subintervals=5000";
     cluster.run(&format!("submit flow.toml {long}")).exits(2).says("--max-storage");
+    let series = "--set time.end=10001 --set parareal.snapshot_every=1 --set output.vtu_every=0";
+    cluster.run(&format!("submit flow.toml {series}")).exits(2).says("--max-storage");
 
     let file = |name: &str, size| {
         Part::File(FilePiece { name: name.to_owned(), data: vec![0; size].into() })

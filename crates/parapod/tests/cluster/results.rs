@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use crate::harness::{Backend, Cluster};
+use crate::process::{Process, until};
 
 fn solves(cluster: &Cluster, out: &str, problem: &str) {
     cluster.run(&format!("submit {problem} --out {out}")).exits(0).says("Converged");
@@ -132,4 +133,37 @@ fn fetching_replaces_other_results_only_when_told() {
     std::fs::rename(cluster.desk.path("out"), cluster.desk.path("moved")).unwrap();
     cluster.run(&format!("fetch {id} --out moved --overwrite")).exits(0);
     cluster.desk.equals_local("moved", &second);
+}
+
+#[test]
+fn the_accuracy_is_that_of_a_local_run_even_if_the_coordinator_dies() {
+    let mut cluster = Cluster::start(&Backend::Folder, 2);
+    let problem = "flow.toml --set parareal.tolerance=1e-4 --accuracy";
+    let mut client = cluster.spawn(&format!("submit {problem} --out out"));
+    let has_begun = |worker: &Process| {
+        worker.logged("task done").iter().any(|line| line.to_string().contains("time1.k1"))
+    };
+    until("a companion has begun", || cluster.workers.iter().any(has_begun));
+    cluster.restart_coordinator();
+    client.finish().exits(0).says("Estimated relative L2 error");
+    cluster.desk.equals_local("out", problem);
+    let [found, local] = ["out", "out-local"].map(|out| {
+        let report = std::fs::read(cluster.desk.path(&format!("{out}/report.json"))).unwrap();
+        let mut report: serde_json::Value = serde_json::from_slice(&report).unwrap();
+        report["accuracy"]["seconds"].take();
+        [report["accuracy"].take(), report["fine_steps"].take()]
+    });
+    assert!(found[0]["time"].is_f64() && found[0]["series"][0]["mesh"].is_f64(), "{found:?}");
+    assert_eq!(found, local);
+}
+
+#[test]
+fn a_mesh_beyond_the_limit_costs_only_its_estimate() {
+    let cluster = Cluster::with_flags(&Backend::Folder, 1, "--max-unknowns 200");
+    let submit = "submit flow.toml --set parareal.method=sequential --accuracy --wait --json";
+    let report = cluster.run(submit).exits(0).says("576 unknowns, and the limit is 200").json();
+    assert!(
+        report["accuracy"]["time"].is_f64() && report["accuracy"]["mesh"].is_null(),
+        "{report}"
+    );
 }

@@ -27,6 +27,26 @@ fn storage_does_not_grow_with_the_iterations() {
     until("old objects are gone", || 2 * cluster.keys("work", "objects").len() <= 3 * early);
 }
 
+/// The lower limit comes after the estimate was accepted. It is passed by the objects, or only with the results.
+#[test]
+fn a_job_that_passes_the_limit_all_the_same_is_stopped() {
+    for (limit, has_solved) in [("8KB", false), ("100KB", true)] {
+        let mut cluster = Cluster::start(&Backend::Folder, 1);
+        cluster.workers[0].kill();
+        let id = cluster.submit("flow.toml --set parareal.method=sequential");
+        cluster.restart_coordinator_with(&format!("--max-storage {limit}"));
+        cluster.restart_worker(0);
+        cluster
+            .run(&format!("watch {id}"))
+            .exits(1)
+            .says("it was stopped at")
+            .says("--max-storage");
+        assert_eq!(cluster.workers[0].logged("task done").len() == 10, has_solved);
+        until("its work is gone", || cluster.count("work") == 0);
+        assert_eq!(cluster.count("results"), 1);
+    }
+}
+
 #[test]
 fn orphans_are_collected() {
     let mut cluster = Cluster::start(&Backend::Folder, 1);

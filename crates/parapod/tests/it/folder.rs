@@ -159,3 +159,65 @@ fn the_least_memory_gives_the_same_states() {
     desk.run("roomy", "--threads 3").exits(0);
     assert_eq!(desk.read("tight/states.npy"), desk.read("roomy/states.npy"));
 }
+
+#[test]
+fn adding_accuracy_keeps_the_solve_and_its_report() {
+    let desk = Desk::with(format!("{RING}[output]\nprobes.p = [1]\n"));
+    desk.run("out", "").exits(0).says("does not cover the error of the time step or of the mesh");
+    let files = || ["states.npy", "series.csv"].map(|name| desk.read(&format!("out/{name}")));
+    let journal = || String::from_utf8(desk.read("out/parapod-work/journal")).unwrap();
+    let (before, solved, mut expected) = (files(), journal(), desk.report("out"));
+    desk.run("out", "--accuracy").exits(0).says("For more accuracy, refine");
+    let (report, whole) = (desk.report("out"), journal());
+    let is_companions =
+        |line: &str| line.contains(r#""task":"time"#) || line.contains(r#""task":"mesh"#);
+    assert!(files() == before && whole.strip_prefix(&solved).unwrap().lines().all(is_companions));
+    (expected["accuracy"], expected["notes"]) =
+        (report["accuracy"].clone(), report["notes"].clone());
+    assert_eq!(report, expected);
+
+    desk.run("out", "").exits(0);
+    assert!(desk.report("out").get("accuracy").is_none());
+    desk.run("out", "--accuracy --threads 1").exits(0);
+    assert_eq!((desk.report("out"), journal()), (report, whole));
+}
+
+#[test]
+fn a_run_that_ends_among_its_companions_resumes_there() {
+    let desk = Desk::with(RING);
+    desk.run("out", "--accuracy").exits(0);
+    let journal = String::from_utf8(desk.read("out/parapod-work/journal")).unwrap();
+    let (cut, mut whole) = (journal.find(r#""task":"mesh1.k1"#).unwrap(), desk.report("out"));
+    desk.write("out/parapod-work/journal", &journal[..journal[..cut].rfind('\n').unwrap() + 1]);
+    let mut resumed = desk.run("out", "--accuracy --json").exits(0).says("Resuming").json();
+    [&mut whole, &mut resumed].into_iter().for_each(|it| _ = it["accuracy"]["seconds"].take());
+    assert!(whole["accuracy"]["mesh"].is_f64() && resumed["accuracy"] == whole["accuracy"]);
+    let again = String::from_utf8(desk.read("out/parapod-work/journal")).unwrap();
+    assert_eq!(again.lines().count(), journal.lines().count());
+}
+
+#[test]
+fn the_estimate_of_storage_covers_the_series_the_fields_and_the_results() {
+    fn bytes(path: &std::path::Path) -> u64 {
+        let inside = |all: fs::ReadDir| all.map(|entry| bytes(&entry.unwrap().path())).sum();
+        fs::read_dir(path).map_or_else(|_| path.metadata().unwrap().len(), inside)
+    }
+    let probes: String = (0..40).map(|at| format!("p{at} = [{at}e-1]\n")).collect();
+    let long = format!("{RING}snapshot_every = 1\n[output.probes]\n{probes}");
+    let times: Vec<_> = (1..40).map(|at| f64::from(at) / 40.0).collect();
+    let cube = format!(
+        "mesh = {{ box = [1, 1, 1], cells = 12 }}\nequation = {{ diffusion = 1, initial = \"x*y^2\" }}\n\
+         time = {{ end = 1, step = 0.025 }}\noutput.times = {times:?}"
+    );
+    for (problem, flags) in [(long, "--set time.end=100"), (cube, "")] {
+        let (desk, flags) =
+            (Desk::with(problem), format!("{flags} --set parareal.method=sequential"));
+        let outline = desk.parapod(&format!("check p.toml --json {flags}")).exits(0).json();
+        desk.run("out", &flags).exits(0);
+        let (estimate, found) = (outline["storage"].as_u64().unwrap(), bytes(&desk.path("out")));
+        assert!(
+            found > 4_000_000 && (found..found * 3 / 2).contains(&estimate),
+            "{estimate} for {found}"
+        );
+    }
+}

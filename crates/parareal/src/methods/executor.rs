@@ -24,6 +24,11 @@ impl Tasks {
         handlers.extend([Handler::of::<Inspect>(), Handler::of::<Sweep<LongSteps>>()]);
         Self { systems: Systems::new(config, model), handlers }
     }
+
+    /// Frees what it has assembled. A later task assembles that again.
+    pub fn release(&self) {
+        self.systems.release();
+    }
 }
 
 impl Executor for Tasks {

@@ -25,6 +25,11 @@ impl Systems {
         Self { levels: (0..=config.coarsest).map(|_| Mutex::default()).collect(), config, model }
     }
 
+    /// Lets go of the assembled levels, but for one that is being assembled.
+    pub fn release(&self) {
+        self.levels.iter().flat_map(Mutex::try_lock).for_each(|mut level| *level = None);
+    }
+
     /// Waiting for another task to assemble counts as set-up too.
     pub fn level(&self, level: usize, context: &mut Context<'_>) -> Result<Arc<Level>, Failure> {
         let (result, seconds) = context.aside(|_| {

@@ -23,7 +23,8 @@ impl Projection {
     /// Prepares the [`history`](crate::Scheduler::history) of a run. There is nothing to project
     /// if the fine propagator took no time.
     pub fn new(history: &[Entry<'_>], network: Network) -> Option<Projection> {
-        let history: Vec<&Entry> = history.iter().filter(|entry| !entry.speculative).collect();
+        let counts = |entry: &&Entry| !entry.speculative && entry.task.role != Role::Accuracy;
+        let history: Vec<&Entry> = history.iter().filter(counts).collect();
         let threads = bulk_threads(&history)?;
         let setup = history.iter().map(|entry| entry.record.seconds.setup).fold(0.0, f64::max);
         let mut steps: Vec<Step> = Vec::new();

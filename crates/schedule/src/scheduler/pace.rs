@@ -2,8 +2,8 @@
 
 use crate::{Record, Role, Task};
 
-pub(super) const ROLES: [Role; 5] =
-    [Role::Fine, Role::Reduce, Role::Coarse, Role::Reference, Role::Compare];
+pub(super) const ROLES: [Role; 6] =
+    [Role::Fine, Role::Reduce, Role::Coarse, Role::Reference, Role::Compare, Role::Accuracy];
 
 /// Tasks of the current stage.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,9 +18,9 @@ pub struct Count {
 #[derive(Default)]
 pub(super) struct Pace {
     pub iteration: usize,
-    pub counts: [Count; 5],
+    pub counts: [Count; ROLES.len()],
     /// A moving average of the seconds a task takes.
-    typical: [Option<f64>; 5],
+    typical: [Option<f64>; ROLES.len()],
     /// In this stage: the seconds in which something ran, and the integral of how many did.
     active: f64,
     busy: f64,
@@ -59,7 +59,8 @@ impl Pace {
         for role in ROLES {
             let (Count { done, total }, typical) =
                 (self.counts[role as usize], self.typical[role as usize]);
-            if done < total {
+            // The tasks of a companion are too unlike each other for a typical time.
+            if done < total && role != Role::Accuracy {
                 let long = matches!(role, Role::Fine | Role::Reference);
                 let each = if long { typical.or(fine)? } else { typical.unwrap_or(0.0) };
                 work += each * (total - done) as f64;
