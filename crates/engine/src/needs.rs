@@ -48,6 +48,7 @@ impl Job {
             dimension: size.dimension,
             nodes: size.nodes,
             cells: size.cells,
+            is_box: size.is_box,
             variables: problem.pde().map_or(1, |pde| pde.equations.len()),
             states: config.boundaries.len() + usize::from(config.boundaries[0] > 0),
             fields: config.field_steps.len(),

@@ -20,6 +20,8 @@ pub struct Extent {
     pub nodes: usize,
     /// The simplices of the mesh.
     pub cells: usize,
+    /// Whether the mesh is a generated box, which compresses better.
+    pub is_box: bool,
     /// At least 1.
     pub variables: usize,
     /// The rows of `states.npy`.
@@ -44,9 +46,9 @@ impl Extent {
         let arrays = 8 * nodes * (variables * (states + fields) as u64 + dimension);
         let series = if quantities > 0 { BYTES_FOR_A_NUMBER * rows * (1 + quantities) } else { 0 };
         let in_base64 = |bytes: u64| bytes / 3 * 4;
-        // The corners of cells compress to about half, and coordinates and values need not at all.
-        let vtu =
-            1500 + in_base64(8 * nodes * (variables + dimension) + cells * (4 + 2 * dimension));
+        // The mesh is compressed, and the values are not.
+        let (coordinate, cell) = if self.is_box { (4, 3 + dimension) } else { (8, 4 + dimension) };
+        let vtu = 1500 + in_base64(nodes * (8 * variables + coordinate * dimension) + cells * cell);
         let vtus = match self.vtu_every {
             every @ 1.. if dimension > 0 => (states.div_ceil(every) + 1 + fields) as u64,
             _ => 0,

@@ -20,7 +20,7 @@ const LOW_ORDER: f64 = 0.5;
 const MOST_NAMED: usize = 4;
 
 /// The solves that differ from the job's own along one axis.
-struct Series<'a> {
+struct Solves<'a> {
     job: &'a Job,
     axis: Axis,
     ladder: Ladder,
@@ -43,7 +43,7 @@ fn largest(values: impl Iterator<Item = f64>) -> f64 {
     values.fold(0.0, |most, value| if value.is_nan() || value > most { value } else { most })
 }
 
-impl<'a> Series<'a> {
+impl<'a> Solves<'a> {
     fn new(job: &'a Job, status: &'a Status, axis: Axis) -> Option<Self> {
         let all = job.variants().zip(&job.companions).zip(&status.companions);
         let solved =
@@ -93,8 +93,14 @@ impl<'a> Series<'a> {
         self.ladder.judge(&self.differences(|gap, at| ratio(gap.difference, self.scales[at])))
     }
 
-    fn nodes(&self) -> Finding {
-        self.ladder.judge(&self.differences(|gap, at| ratio(gap.at_nodes, self.scales[at])))
+    /// The nodes of a coarser box need not be nodes of the job's, and then tell nothing of those.
+    fn nodes(&self) -> Option<f64> {
+        let differences = self.differences(|gap, at| ratio(gap.at_nodes, self.scales[at]));
+        match self.ladder.own {
+            0 => self.ladder.judge(&differences).error(),
+            1 => Some(self.ladder.extrapolate(&differences, self.states().order())),
+            _ => None,
+        }
     }
 
     /// The absolute error of each quantity's last value.
@@ -229,18 +235,18 @@ pub(crate) fn estimate(job: &Job, status: &Status, is_converged: bool) -> Accura
             continue;
         }
         let (name, notes) = (axis.name(), &mut accuracy.notes);
-        let Some(series) = Series::new(job, status, axis) else {
+        let Some(solves) = Solves::new(job, status, axis) else {
             notes.push(format!(
                 "Cannot tell the error of {name}. {}",
                 troubles(job, status, axis).concat()
             ));
             continue;
         };
-        notes.extend(troubles(job, status, axis).into_iter().chain(series.notes()));
-        (findings[index], columns[index]) = (Some(series.states()), series.quantities());
+        notes.extend(troubles(job, status, axis).into_iter().chain(solves.notes()));
+        (findings[index], columns[index]) = (Some(solves.states()), solves.quantities());
         let unknown = names.iter().zip(&columns[index]).filter(|(_, error)| error.is_none());
         let unknown: Vec<_> = unknown.map(|(name, _)| quote(name)).collect();
-        if !unknown.is_empty() && series.states().error().is_some() {
+        if !unknown.is_empty() && solves.states().error().is_some() {
             notes.push(format!(
                 "Cannot tell the error of {name} in {}{}: the differences between solves do not \
                  fall steadily, or are lost in the tolerance.",
@@ -248,8 +254,8 @@ pub(crate) fn estimate(job: &Job, status: &Status, is_converged: bool) -> Accura
                 if unknown.len() > MOST_NAMED { " and others" } else { "" },
             ));
         }
-        if axis == Axis::Mesh && series.states().error().is_some() {
-            accuracy.mesh_at_nodes = series.nodes().error();
+        if axis == Axis::Mesh && solves.states().error().is_some() {
+            accuracy.mesh_at_nodes = solves.nodes();
             notes.extend(blind_spots(job));
         }
     }

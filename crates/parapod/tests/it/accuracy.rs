@@ -114,7 +114,7 @@ fn the_error_of_a_box_is_found() {
         (1, "box = [1], cells = 7"),
         (2, "box = [1, 1], cells = [9, 12]"),
         (2, "box = [1, 1], cells = 5, refine = 1, split = \"bisection\""),
-        (3, "box = [1, 1, 1], cells = 6"),
+        (3, "box = [1, 1, 1], cells = 8"),
     ] {
         let found = assert_mode(&Desk::with(mode(mesh, dimension, time)), dimension, "mesh", "");
         assert_near(&found["mesh_order"], 2.0, 1.15);

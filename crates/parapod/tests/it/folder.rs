@@ -207,7 +207,7 @@ fn the_estimate_of_storage_covers_the_series_the_fields_and_the_results() {
     let times: Vec<_> = (1..40).map(|at| f64::from(at) / 40.0).collect();
     let cube = format!(
         "mesh = {{ box = [1, 1, 1], cells = 12 }}\nequation = {{ diffusion = 1, initial = \"x*y^2\" }}\n\
-         time = {{ end = 1, step = 0.025 }}\noutput.times = {times:?}"
+         time = {{ end = 1, step = 0.025 }}\noutput.times = {times:?}\nparareal.subintervals = 2"
     );
     for (problem, flags) in [(long, "--set time.end=100"), (cube, "")] {
         let (desk, flags) =
