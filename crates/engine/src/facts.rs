@@ -5,7 +5,7 @@ use parapod_linalg::Scheme;
 use parapod_parareal::{Dependence, Facts};
 use parapod_problem::{self as problem, Problem};
 
-const DEFAULT_TOLERANCE: f64 = 1e-6;
+pub const DEFAULT_TOLERANCE: f64 = 1e-6;
 
 /// The memory of this machine, or the limit of this container if that is less.
 pub fn available_memory() -> u64 {

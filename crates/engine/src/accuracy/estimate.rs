@@ -5,7 +5,8 @@ use parapod_problem::{Initial, Scheme, Shape, quote};
 use parapod_schedule::{Companion, Status};
 
 use super::compare::{Change, Gap};
-use super::ladder::{Finding, Ladder, Noise};
+use super::ladder::{Finding, Ladder, NEGLIGIBLE, Noise};
+use crate::facts::DEFAULT_TOLERANCE;
 use crate::job::Job;
 use crate::settings::Axis;
 
@@ -73,7 +74,7 @@ impl<'a> Solves<'a> {
         let noise = Noise {
             own: share * status.iterations.last().map_or(0.0, |pass| pass.estimate),
             companions: share * pairs.iter().map(|pair| pair.estimate).sum::<f64>(),
-            tolerance: share * job.config().tolerance.min(1e-6),
+            tolerance: share * job.config().tolerance.min(DEFAULT_TOLERANCE),
         };
         let expected =
             if (axis, scheme) == (Axis::Time, Scheme::ImplicitEuler) { 1.0 } else { 2.0 };
@@ -217,6 +218,12 @@ fn refine([time, mesh]: [Option<Finding>; 2]) -> Option<Refine> {
     };
     let dominates = |own: Option<Finding>, other| Some(own?.error()? > DOMINATES * bound(other)?);
     match (dominates(time, mesh), dominates(mesh, time)) {
+        _ if [time, mesh]
+            .into_iter()
+            .all(|it| bound(it).is_some_and(|size| size <= NEGLIGIBLE)) =>
+        {
+            None
+        }
         (Some(true), _) => Some(Refine::Time),
         (_, Some(true)) => Some(Refine::Mesh),
         (Some(false), Some(false)) => Some(Refine::Both),

@@ -11,7 +11,7 @@ const CONFIRMS: f64 = 0.3;
 /// Differences of opposite signs have to fall by this order, or the first may be an accident.
 const LEAST_ORDER_AFTER_A_TURN: f64 = 1.3;
 /// Relative differences up to this are too small to need an order.
-const NEGLIGIBLE: f64 = 1e-11;
+pub(super) const NEGLIGIBLE: f64 = 1e-11;
 
 /// Two or three solves, one of which is the job's own.
 pub(super) struct Ladder {

@@ -9,7 +9,7 @@ use parapod_problem::{
 };
 
 use crate::error::Error;
-use crate::facts::{available_memory, shared_bytes, solver_bytes};
+use crate::facts::{DEFAULT_TOLERANCE, available_memory, shared_bytes, solver_bytes};
 use crate::job::Job;
 use crate::settings::{Axis, Resolved, Settings, Study, Variant};
 
@@ -19,7 +19,7 @@ const AFFORDABLE: f64 = 5.0;
 const STEPS_FOR_SETTING_UP: usize = 100;
 /// A box is coarsened if it has so many cells along some axis, along each that has half as many.
 const FEWEST_CELLS: usize = 8;
-/// Companions are solved this much more tightly than the job, down to a limit.
+/// Companions are solved this much more tightly than the job and than the default, down to a limit.
 const TIGHTENING: f64 = 0.1;
 const TIGHTEST: f64 = 1e-10;
 
@@ -180,7 +180,9 @@ impl Job {
         problem.parareal = Parareal {
             method: given.filter(|&method| method == Method::Sequential),
             subintervals: Some(self.config().subintervals()),
-            tolerance: Some((TIGHTENING * tolerance).max(TIGHTEST).min(tolerance)),
+            tolerance: Some(
+                (TIGHTENING * tolerance.min(DEFAULT_TOLERANCE)).max(TIGHTEST).min(tolerance),
+            ),
             ..Parareal::default()
         };
         let factor = problem.time.steps / self.problem().time.steps;

@@ -239,7 +239,7 @@ fn a_contact_keeps_its_jump_on_the_finer_meshes() {
     let desk = Desk::with(include_str!("../../../engine/tests/cases/contact.toml"));
     desk.write("joint.msh", include_str!("../../../engine/tests/cases/joint.msh"));
     let found = accuracy(&desk, "--set time={steady=true}");
-    assert!(found["mesh"].as_f64().unwrap() < 1e-10, "{found}");
+    assert!(found["mesh"].as_f64().unwrap() < 1e-10 && found["refine"].is_null(), "{found}");
 }
 
 #[test]
