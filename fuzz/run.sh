@@ -51,5 +51,9 @@ cd "$root"
 # The same versions of the dependencies as in the product.
 cp Cargo.lock fuzz/
 # The parsers have no unsafe code for a sanitizer to check, and without one stable Rust will do.
-RAYON_NUM_THREADS=1 cargo fuzz run --sanitizer none --codegen-units 16 "${features[@]}" "$target" -- \
+build=(--sanitizer none --codegen-units 16 "${features[@]}" "$target")
+cargo fuzz build "${build[@]}"
+# libFuzzer sees only memory that is written to. This also stops a huge allocation that is not.
+ulimit -v $((4 << 20))
+RAYON_NUM_THREADS=1 cargo fuzz run "${build[@]}" -- \
   -max_total_time="$seconds" -max_len=8192 -len_control=10 -timeout=20 -rss_limit_mb=2048 -print_final_stats=1

@@ -43,7 +43,7 @@ fn unread(name: &str, bytes: &[u8]) -> Option<Error> {
     let extension = lower.trim_end_matches(".gz").rsplit_once('.').map(|parts| parts.1);
     let (cause, cure) = match extension {
         _ if bytes.is_empty() => return None,
-        _ if starts(b"MATLAB 7.3") => ("MAT files of version 7.3 are not read", IN_MATLAB),
+        _ if mat::is_hdf5(bytes) => ("MAT files of version 7.3 are not read", IN_MATLAB),
         _ if starts(b"# Created by Octave") || starts(b"# name: ") || starts(b"Octave-1-") => {
             ("Octave's own formats are not read", IN_MATLAB)
         }

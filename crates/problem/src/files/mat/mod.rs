@@ -27,6 +27,12 @@ impl Version {
     }
 }
 
+/// Whether this is version 7.3, whose header may call it 7.0 in words.
+pub(super) fn is_hdf5(bytes: &[u8]) -> bool {
+    let end = bytes.get(version5::HEADER - 4..version5::HEADER);
+    bytes.starts_with(b"MATLAB 7.3") || matches!(end, Some(b"\x00\x02IM" | b"\x02\x00MI"))
+}
+
 pub(super) fn read<'a>(
     request: &Request,
     version: Version,

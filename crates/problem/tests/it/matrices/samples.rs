@@ -100,9 +100,11 @@ fn a_wrong_or_missing_name_lists_the_right_ones() {
 
 #[test]
 fn other_formats_are_told_how_to_save_again() {
-    let header = format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file, Platform: GLNXA64");
+    let [header, early] =
+        ["7.3", "7.0"].map(|it| format!("{:124}\0\x02IM", format!("MATLAB {it} MAT-file")));
     for (name, bytes, expected) in [
         ("m", header.as_bytes(), "version 7.3 are not read; load it and save it again with save("),
+        ("m.mat", early.as_bytes(), "version 7.3 are not read"),
         ("m.mat", b"# Created by Octave 9.2.0\n# name: A\n", "Octave's own formats are not read"),
         ("m.mat", b"\x89HDF\r\n\x1a\n", "HDF5 files are not read; load it and save it again"),
         ("m.mat", b"   1.0e+00   2.0e+00\n", "m.mat: not a binary MAT file"),
