@@ -11,11 +11,15 @@ mod trial;
 use std::error::Error;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use parapod_parareal::METHODS;
 use parapod_schedule::Assurance;
 
 use crate::trial::Trial;
+
+/// A problem that takes longer is named.
+const SLOW: Duration = Duration::from_secs(20);
 
 fn row(name: &str, trials: &[&Trial]) {
     let converged: Vec<_> = trials.iter().filter(|trial| trial.converged).collect();
@@ -53,7 +57,12 @@ fn main() -> Result<(), Box<dyn Error>> {
         while let Some(seed) =
             Some(next.fetch_add(1, Ordering::Relaxed)).filter(|seed| seed - first < count)
         {
-            for trial in trial::try_every_method(&draw::draw(seed)) {
+            let started = Instant::now();
+            let trials = trial::try_every_method(&draw::draw(seed));
+            if started.elapsed() > SLOW {
+                eprintln!("seed {seed} took {:.0?}", started.elapsed());
+            }
+            for trial in trials {
                 trial
                     .fault
                     .iter()

@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use parapod_problem::PointSource;
+
 use crate::body::{Geometry, Lookup};
 use crate::element::Request;
 use crate::form::Form;
 use crate::geometry::Point;
 use crate::graph::Graph;
 use crate::numbering::{Numbering, Prescribed, State};
+use crate::points;
 use crate::space::{Space, Target};
 use crate::vectors::{Moment, VectorForm};
 
@@ -28,6 +31,23 @@ pub(crate) trait Assembler: Send + Sync {
 
     /// A source at a position. One outside the mesh gives NaN.
     fn add_point(&self, variable: usize, at: (Point, Lookup), strength: f64, out: &mut [f64]);
+
+    /// Sources, each with its variable, and points that are assembled for every time.
+    fn add_moving(
+        &self,
+        sources: &[(usize, VectorForm)],
+        points: &[PointSource],
+        t: f64,
+        out: &mut [f64],
+    ) {
+        for (variable, sources) in sources {
+            self.add_unsteady(*variable, sources, t, out);
+        }
+        for point in points {
+            let (at, strength) = (points::position(point, t), points::strength(point, t));
+            self.add_point(point.variable, at, strength, out);
+        }
+    }
 
     fn matrix(&self, form: &Form) -> Vec<f64> {
         let mut values = vec![0.0; if form.is_empty() { 0 } else { self.pattern().entries.len() }];

@@ -93,6 +93,21 @@ pub(crate) enum Domain {
     Listed(Simplices),
 }
 
+fn visit_tile(
+    tile: &Tile,
+    numbering: &Numbering,
+    located: bool,
+    buffers: &mut Buffers,
+    visit: &mut dyn FnMut(&Block),
+) {
+    for which in 0..tile.lattice.simplices_per_brick() {
+        tile.number(which, &numbering.dof_of_node, &mut buffers.dofs);
+        let shapes = &[tile.shape(which)];
+        let points = located.then(|| tile.place(which, &mut buffers.coordinates));
+        visit(&Block { dofs: &buffers.dofs, ..Block::of_tile(tile, shapes, points) });
+    }
+}
+
 impl Domain {
     /// Visits, in a fixed order, at least the blocks that touch the unknowns `rows`, or all of
     /// them. Batches have coordinates only if `located`.
@@ -111,13 +126,33 @@ impl Domain {
             }
             Self::Lattice(lattice, numbering) => {
                 for tile in Tile::all(lattice).filter(|tile| rows.is_none_or(|r| tile.touches(r))) {
-                    for which in 0..lattice.simplices_per_brick() {
-                        tile.number(which, &numbering.dof_of_node, &mut buffers.dofs);
-                        let shapes = &[tile.shape(which)];
-                        let points = located.then(|| tile.place(which, &mut buffers.coordinates));
-                        let block = Block::of_tile(&tile, shapes, points);
-                        visit(&Block { dofs: &buffers.dofs, ..block });
-                    }
+                    visit_tile(&tile, numbering, located, buffers, visit);
+                }
+            }
+        }
+    }
+
+    /// The number of its tiles on a box, and otherwise of its blocks.
+    pub fn pieces(&self) -> usize {
+        match self {
+            Self::Listed(simplices) => simplices.spans.len(),
+            Self::Lattice(lattice, _) => Tile::all(lattice).count(),
+        }
+    }
+
+    /// [`Self::visit`] for some of [`Self::pieces`].
+    pub fn visit_pieces(
+        &self,
+        pieces: Range<usize>,
+        located: bool,
+        buffers: &mut Buffers,
+        visit: &mut dyn FnMut(&Block),
+    ) {
+        match self {
+            Self::Listed(all) => pieces.for_each(|at| visit(&all.block(at, located, buffers))),
+            Self::Lattice(lattice, numbering) => {
+                for tile in Tile::all(lattice).take(pieces.end).skip(pieces.start) {
+                    visit_tile(&tile, numbering, located, buffers, visit);
                 }
             }
         }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use parapod_problem::{Condition, Error, Formula, Pde, PointSource, TimeGrid, Variable};
+use parapod_problem::{Condition, Error, Formula, Pde, PointSource, Storage, TimeGrid, Variable};
 use parapod_system::Family;
 
 use crate::assembler::Assembler;
+use crate::averaged::{self, Averaged};
 use crate::form::{Coefficient, Form, Role};
 use crate::numbering::Prescribed;
 use crate::points;
@@ -43,6 +44,9 @@ pub(crate) struct Equation {
     unsteady: Arc<Unsteady>,
     /// With all terms of a variable whose first term changes, but for its point sources.
     pub nonlinear: Form,
+    /// The point sources that those terms have to include.
+    pub points: Vec<PointSource>,
+    pub averaged: Averaged,
     /// The whole of the prescribed values.
     pub values: Prescribed,
 }
@@ -79,9 +83,17 @@ impl Equation {
         let (mut operators, mut loads) = (Vec::new(), Vec::new());
         let (mut unsteady, mut nonlinear, mut linear) =
             (Unsteady::default(), Form::default(), Form::default());
+        let mut averaged = Averaged::new(grid);
         for each in &coefficients {
+            let mut each = each.clone();
+            if grid.averages && each.role == Role::Source {
+                let [mean, rest] = averaged::split(&each, &coefficients);
+                check_averaging(pde, each.pair[0], &mean)?;
+                averaged.add(each.with(mean), &mut separator, &sites[each.domain].positions)?;
+                each = each.with(rest);
+            }
             if changes[each.pair[0]] {
-                nonlinear.add(each.clone());
+                nonlinear.add(each);
                 continue;
             }
             let parts = separator.split(&each.formula, &sites[each.domain].positions)?;
@@ -99,8 +111,16 @@ impl Equation {
                 unsteady.operator.add(each.with(parts.unsteady));
             }
         }
-        for point in pde.points.iter().filter(|point| !changes[point.variable]) {
+        let mut points = Vec::new();
+        for point in &pde.points {
+            let varies =
+                point.at.iter().chain([&point.source]).any(|it| it.depends_on(Variable::T));
             match points::signal(point) {
+                _ if grid.averages && varies => {
+                    check_averaging(pde, point.variable, &point.source)?;
+                    averaged.add_point(point);
+                }
+                _ if changes[point.variable] => points.push(point.clone()),
                 Some(signal) => loads.push((signal, Load::Point(point.clone()))),
                 None => unsteady.points.push(point.clone()),
             }
@@ -136,7 +156,18 @@ impl Equation {
         unsteady.couplings.retain(|(form, values)| !form.is_empty() && !values.is_zero());
         unsteady.values = (!rest.is_zero()).then_some(rest);
         let (load, unsteady) = (Separated::new(grid, loads), Arc::new(unsteady));
-        Ok(Self { mass: weak.mass(), operator, load, value_parts, unsteady, nonlinear, values })
+        let mass = weak.mass();
+        Ok(Self {
+            mass,
+            operator,
+            load,
+            value_parts,
+            unsteady,
+            nonlinear,
+            points,
+            averaged,
+            values,
+        })
     }
 
     /// Whether nothing linear has to be assembled anew for every time.
@@ -147,6 +178,7 @@ impl Equation {
             && points.is_empty()
             && couplings.is_empty()
             && values.is_none()
+            && self.averaged.separates()
     }
 
     pub fn has_steady_operator(&self) -> bool {
@@ -157,7 +189,7 @@ impl Equation {
     /// At most how many arrays the operator has, and how many the load and the lift have.
     pub fn array_counts(&self) -> (usize, usize) {
         let matrices = self.operator.0.iter().filter(|part| !part.1.is_empty()).count();
-        (matrices, self.load.0.len() + self.value_parts.0.len())
+        (matrices, self.load.0.len() + self.value_parts.0.len() + self.averaged.count())
     }
 
     /// The forms of the linear operator.
@@ -175,6 +207,7 @@ impl Equation {
         operator
     }
 
+    /// The part that is sampled.
     pub fn load(&self, assembler: &Arc<dyn Assembler>) -> Family {
         let mut load = family(self.load.map(|pieces| {
             let (mut sum, mut sources) = (vec![0.0; assembler.pattern().rows()], Form::default());
@@ -202,20 +235,13 @@ impl Equation {
         }));
         let Unsteady { sources, points, couplings, .. } = &*self.unsteady;
         if !sources.is_empty() || !points.is_empty() || !couplings.is_empty() {
-            let of = |pair: [usize; 2]| (pair[0], VectorForm::residual(&sources.of(pair)));
-            let sources: Vec<_> = sources.pairs().into_iter().map(of).collect();
+            let sources = VectorForm::of_sources(sources);
             let (assembler, unsteady) = (assembler.clone(), self.unsteady.clone());
             load.remainder = Some(Box::new(move |t, out| {
                 for (form, values) in &unsteady.couplings {
                     assembler.apply(form, values, t, -1.0, out);
                 }
-                for (variable, sources) in &sources {
-                    assembler.add_unsteady(*variable, sources, t, out);
-                }
-                for point in &unsteady.points {
-                    let (at, strength) = (points::position(point, t), points::strength(point, t));
-                    assembler.add_point(point.variable, at, strength, out);
-                }
+                assembler.add_moving(&sources, &unsteady.points, t, out);
             }));
         }
         load
@@ -234,6 +260,17 @@ impl Equation {
         }
         lift
     }
+}
+
+/// A capacity that changes divides a load at the scheme's own times.
+fn check_averaging(pde: &Pde, variable: usize, load: &Formula) -> Result<(), Error> {
+    if load.is_zero() || !pde.storages(variable).any(Storage::is_changing) {
+        return Ok(());
+    }
+    let error = load.error("cannot be averaged over the steps beside a capacity that changes");
+    Err(error.with_help(
+        "give the stored amount as `content`, or use `loads = \"sampled\"` with a shorter step",
+    ))
 }
 
 /// The prescribed values as a whole, their separated part, and the rest.

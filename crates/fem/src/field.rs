@@ -7,6 +7,7 @@ use parapod_problem::{Error, Pde, Problem};
 use parapod_system::Csr;
 
 use crate::body::{Geometry, Lookup};
+use crate::checks::{self, Study};
 use crate::coupled::{Nodal, NodalStorage, Unit, couplings};
 use crate::equation::Equation;
 use crate::form::Pair;
@@ -17,6 +18,7 @@ use crate::layout::{Extent, Layout};
 use crate::level::{Dofs, Level};
 use crate::parallel::kept;
 use crate::series::boundary_of;
+use crate::sites::Sites;
 use crate::space::Space;
 use crate::validate::Rules;
 use crate::weak::{WeakForm, capacity, content};
@@ -43,6 +45,7 @@ pub(crate) struct Field {
     pub fluxes: Vec<usize>,
     /// Positions spread over the cells.
     pub sites: Arc<[Point]>,
+    sites_by_domain: Vec<Sites>,
     /// That of the full mesh.
     nodal: OnceLock<Arc<Nodal>>,
 }
@@ -83,14 +86,19 @@ impl Field {
         };
         let pairs =
             couplings(equation.operator_forms().chain([&equation.mass, &equation.nonlinear]));
-        let warn = |(variable, peclet)| advice::peclet_warning(problem, (pde, variable), peclet);
-        warnings.extend(peclets.into_iter().enumerate().filter_map(warn));
+        let study = Study { problem, weak, level: &levels[0], sites: &sites };
+        let peclets = peclets.into_iter().enumerate().filter_map(|(variable, peclet)| {
+            advice::peclet_warning(problem, (pde, variable), peclet)
+                .filter(|_| !checks::drifts_smoothly(&study, variable))
+        });
+        warnings.extend(peclets);
         warnings.extend(advice::peak_warnings(pde, &units, geometry.node_position(0)));
         warnings.extend(advice::crossing_warnings(&weak, problem.time));
         warnings.extend(pins::warnings(pde, &layout, [&base, geometry]));
+        warnings.extend(checks::of_formulas(&study));
+        warnings.extend(checks::at_start(&study));
         let zones = sites[..layout.zones.len()].iter();
-        let (sites, nodal) =
-            (zones.flat_map(|zone| zone.positions.iter().copied()).collect(), OnceLock::new());
+        let positions = zones.flat_map(|zone| zone.positions.iter().copied()).collect();
         let field = Self {
             levels,
             warnings,
@@ -102,8 +110,9 @@ impl Field {
             pairs,
             probes,
             fluxes,
-            sites,
-            nodal,
+            sites: positions,
+            sites_by_domain: sites,
+            nodal: OnceLock::new(),
         };
         let size = field.size(0);
         require_room(&pde.mesh.size_place, size.nodes as f64, "nodes", size.bytes as f64, memory)?;
@@ -112,6 +121,15 @@ impl Field {
 
     pub fn weak<'a>(&'a self, pde: &'a Pde) -> WeakForm<'a> {
         WeakForm { pde, layout: &self.layout, base: &self.base }
+    }
+
+    pub fn study<'a>(&'a self, problem: &'a Problem, pde: &'a Pde) -> Study<'a> {
+        Study {
+            problem,
+            weak: self.weak(pde),
+            level: &self.levels[0],
+            sites: &self.sites_by_domain,
+        }
     }
 
     pub fn is_nonlinear(&self, pde: &Pde) -> bool {

@@ -1,13 +1,15 @@
 //! The state at time zero.
 
-use parapod_problem::{Error, Initial, Pde, Point as Arguments};
+use parapod_problem::{Error, Initial, Pde, Point as Arguments, Storage, Variable};
 
 use crate::body::Geometry;
 use crate::finite::finite_at;
-use crate::geometry::{Point, Rule};
+use crate::geometry::{Point, Rule, Shape};
 use crate::layout::Layout;
 use crate::level::Level;
 use crate::lumps::nudged;
+use crate::mesh::Mesh;
+use crate::weak::capacity;
 
 /// Refuses initial values that do not fit the full mesh.
 pub(crate) fn check(pde: &Pde, full: &Geometry) -> Result<(), Error> {
@@ -44,6 +46,55 @@ fn insides(geometry: &Geometry) -> Vec<Option<Point>> {
     insides
 }
 
+/// For each degree of freedom that cells with different initial values share: the mean
+/// of those, weighted so that the total of `capacity u` is kept.
+fn on_rims(pde: &Pde, layout: &Layout, level: &Level, mesh: &Mesh) -> Vec<Option<f64>> {
+    let (nodes, numbering, zones) =
+        (mesh.point_of_node.len(), level.numbering(), level.zone_cells(mesh));
+    let mut sums = vec![None::<[f64; 3]>; numbering.node_of_dof.len()];
+    for (variable, (zone, cells)) in
+        (0..layout.variables).flat_map(|v| zones.iter().enumerate().map(move |zone| (v, zone)))
+    {
+        let material = layout.material(pde, variable, zone);
+        let Some(initial) = material.initial().filter(|_| has_regional(pde, variable)) else {
+            continue;
+        };
+        let mut shares = vec![0.0; mesh.points.len()];
+        for cell in cells {
+            let corners = &mesh.positions(*cell)[..=mesh.dimension];
+            let (rule, measure) = (Rule::new(corners.len()), Shape::of_cell(corners).measure);
+            let weights =
+                rule.place(corners).map(|at| layout.weight.eval(&Arguments::at(&at, 0.0)));
+            let weights =
+                rule.spread([0, 1, 2, 3].map(|q| f64::from(q < rule.points) * weights[q]));
+            for (&point, weight) in cell[..rule.points].iter().zip(weights) {
+                shares[point as usize] += measure * weight;
+            }
+        }
+        let capacity = match material.storage() {
+            Some(Storage::Content(content)) => content.derivative(Variable::U),
+            _ => capacity(material),
+        };
+        for (point, share) in shares.into_iter().enumerate().filter(|it| it.1 > 0.0) {
+            let at = Arguments::at(&mesh.points[point], 0.0);
+            let value = initial.eval(&at);
+            let stored =
+                Some(capacity.eval(&at.with(Variable::U, value))).filter(|it| it.is_normal());
+            let weight = share * stored.unwrap_or(1.0).abs();
+            let dof = numbering.dof_of_node[variable * nodes + mesh.node_of_point[point] as usize];
+            // The first value, and the moments about it, so that equal values stay exact.
+            let [first, mass, moment] = sums[dof as usize].get_or_insert([value, 0.0, 0.0]);
+            (*mass, *moment) = (*mass + weight, *moment + weight * (value - *first));
+        }
+    }
+    let mean = |[first, mass, moment]: [f64; 3]| (moment != 0.0).then(|| first + moment / mass);
+    sums.into_iter().map(|sums| mean(sums?).filter(|it| it.is_finite())).collect()
+}
+
+fn has_regional(pde: &Pde, variable: usize) -> bool {
+    pde.regions_of(variable).any(|region| region.initial.is_some())
+}
+
 /// The solution at each unknown of a level.
 pub(crate) fn values(
     pde: &Pde,
@@ -51,10 +102,12 @@ pub(crate) fn values(
     [level, full]: [&Level; 2],
 ) -> Result<Vec<f64>, Error> {
     let (geometry, numbering) = (&*level.geometry, level.numbering());
-    let (nodes, insides, mut regions) = (geometry.node_count(), insides(geometry), Vec::new());
+    let (nodes, insides) = (geometry.node_count(), insides(geometry));
+    let (mut regions, mut rims) = (Vec::new(), Vec::new());
     if let Geometry::File(mesh) = geometry
-        && pde.regions.iter().any(|region| region.initial.is_some())
+        && (0..layout.variables).any(|variable| has_regional(pde, variable))
     {
+        rims = on_rims(pde, layout, level, mesh);
         regions.resize(nodes * layout.variables, None);
         for (zone, cells) in level.zone_cells(mesh).iter().enumerate() {
             for (variable, regions) in regions.chunks_mut(nodes).enumerate() {
@@ -65,13 +118,12 @@ pub(crate) fn values(
                 }
             }
         }
-        for (&dof, at) in numbering.dof_of_node.iter().zip(0..) {
-            let first = numbering.node_of_dof[dof as usize] as usize;
-            regions[first] = regions[first].max(regions[at]);
-        }
     }
     let regional = |at: usize| pde.regions[(*regions.get(at)?)?].initial.as_ref();
     let value = |&at: &u32| {
+        if let Some(&Some(mean)) = rims.get(numbering.dof_of_node[at as usize] as usize) {
+            return Ok(mean);
+        }
         let (variable, node) = (at as usize / nodes, at as usize % nodes);
         match (regional(at as usize), &pde.equations[variable].initial) {
             (Some(formula), _) | (None, Initial::Formula(formula)) => {

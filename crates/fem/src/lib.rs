@@ -5,9 +5,11 @@
 
 mod advice;
 mod assembler;
+mod averaged;
 mod body;
 mod capacity;
 mod comparison;
+mod checks;
 mod coupled;
 mod domain;
 mod element;
@@ -16,6 +18,7 @@ mod field;
 mod fields;
 mod finite;
 mod flaws;
+mod folds;
 mod form;
 mod forms;
 mod geometry;
@@ -62,6 +65,7 @@ use parapod_problem::{Error, Model, Place, Problem};
 use parapod_system::{Csr, System};
 
 pub use crate::comparison::Norms;
+pub use crate::checks::Review;
 pub use crate::coupled::Unit;
 use crate::field::Field;
 use crate::matrices::Matrices;
@@ -80,7 +84,8 @@ pub struct Nodes {
 
 enum Kind {
     Field(Box<Field>),
-    Matrices(Matrices),
+    /// With its warnings.
+    Matrices(Matrices, Vec<String>),
 }
 
 /// A validated problem on its meshes, ready to be assembled. Level 0 is the full mesh, and each
@@ -102,7 +107,8 @@ impl Discretisation {
         let kind = match &problem.model {
             Model::Pde(pde) => Kind::Field(Box::new(Field::new(&problem, pde, memory, units)?)),
             Model::System(system) => {
-                Kind::Matrices(Matrices::new(system, problem.time, &size_place(&problem), memory)?)
+                let matrices = Matrices::new(system, problem.time, &size_place(&problem), memory)?;
+                Kind::Matrices(matrices, checks::of_system(system, (problem.time, problem.scheme)))
             }
         };
         Ok(Self { problem, kind })
@@ -111,13 +117,21 @@ impl Discretisation {
     fn field(&self) -> Option<&Field> {
         match &self.kind {
             Kind::Field(field) => Some(field),
-            Kind::Matrices(_) => None,
+            Kind::Matrices(..) => None,
         }
     }
 
     /// What may make the solution inaccurate, each with its place.
     pub fn warnings(&self) -> &[String] {
-        self.field().map_or(&[], |field| &field.warnings)
+        match &self.kind {
+            Kind::Field(field) => &field.warnings,
+            Kind::Matrices(_, warnings) => warnings,
+        }
+    }
+
+    /// Begins to look at the results of a run; `None` for a matrix system.
+    pub fn review(&self) -> Option<Review<'_>> {
+        Some(Review::new(self.field()?.study(&self.problem, self.problem.pde()?)))
     }
 
     /// How the mesh that is solved on differs from its file. None of this needs mending.
@@ -134,7 +148,7 @@ impl Discretisation {
     pub fn separates(&self) -> bool {
         match &self.kind {
             Kind::Field(field) => field.equation.separates(),
-            Kind::Matrices(matrices) => matrices.separates(),
+            Kind::Matrices(matrices, _) => matrices.separates(),
         }
     }
 
@@ -142,7 +156,7 @@ impl Discretisation {
     pub fn has_steady_operator(&self) -> bool {
         match &self.kind {
             Kind::Field(field) => field.equation.has_steady_operator(),
-            Kind::Matrices(matrices) => matrices.has_steady_operator(),
+            Kind::Matrices(matrices, _) => matrices.has_steady_operator(),
         }
     }
 
@@ -155,7 +169,7 @@ impl Discretisation {
     pub fn size(&self, level: usize) -> Size {
         match &self.kind {
             Kind::Field(field) => field.size(level),
-            Kind::Matrices(matrices) => matrices.size(),
+            Kind::Matrices(matrices, _) => matrices.size(),
         }
     }
 
@@ -167,7 +181,7 @@ impl Discretisation {
             (Kind::Field(field), Model::Pde(pde)) => {
                 system::assemble(field, &self.problem, pde, level)
             }
-            (Kind::Matrices(matrices), Model::System(system)) => Ok(matrices.assemble(system)),
+            (Kind::Matrices(matrices, _), Model::System(system)) => Ok(matrices.assemble(system)),
             _ => unreachable!("the kind follows the model"),
         }
     }

@@ -1,15 +1,15 @@
 //! A system that was assembled elsewhere.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use parapod_problem::{Error, Formula, Matrix, MatrixSystem, Place, Point, TimeGrid};
-use parapod_system::{Family, Forms, Observer, System};
+use parapod_system::{Family, Forms, Means, Observer, System, TimeFunction};
 
-use crate::Size;
 use crate::finite::{finite_at, short};
 use crate::forms::has_room;
 use crate::graph::Graph;
 use crate::time::{Separated, family, first_excess};
+use crate::{Size, averaged};
 
 /// Mass matrices are often written with about seven digits, each triangle rounded on its own.
 const ASYMMETRY: f64 = 1e-6;
@@ -22,6 +22,7 @@ pub(crate) struct Matrices {
     operator: Separated<Vec<(f64, usize)>>,
     /// Columns of the input matrix, unless the signals are too many.
     load: Option<Separated<Vec<(f64, usize)>>>,
+    grid: TimeGrid,
 }
 
 impl Matrices {
@@ -50,10 +51,15 @@ impl Matrices {
         let pairs = squares().flat_map(|matrix| matrix.entries.iter());
         let pairs = pairs.flat_map(|&(i, j, _)| [(i as u32, j as u32), (j as u32, i as u32)]);
         let diagonal = (0..system.unknowns as u32).map(|i| (i, i));
+        let signals = system.signals.iter().cloned().zip(0..);
         Ok(Self {
             pattern: Graph::from_pairs(system.unknowns, pairs.chain(diagonal)).sorted(),
             operator: Separated::new(grid, factors.cloned().zip(0..)),
-            load: few.then(|| Separated::new(grid, system.signals.iter().cloned().zip(0..))),
+            load: few.then(|| match grid.averages {
+                true => Separated::unmixed(signals),
+                false => Separated::new(grid, signals),
+            }),
+            grid,
         })
     }
 
@@ -103,40 +109,50 @@ impl Matrices {
             matrix,
             forms: OnceLock::new(),
         });
+        let (load, means) = system
+            .input
+            .as_ref()
+            .map(|input| self.load(input, &system.signals))
+            .unwrap_or_default();
         System {
             operator: family(operator),
-            load: system
-                .input
-                .as_ref()
-                .map(|input| self.load(input, &system.signals))
-                .unwrap_or_default(),
+            load,
+            means,
             initial: system.initial.clone(),
             observer: outputs.map(|outputs| Box::new(outputs) as _),
             ..System::with_mass(self.pattern.matrix(unknowns, mass))
         }
     }
 
-    fn load(&self, input: &Matrix, signals: &[Formula]) -> Family {
-        let mut columns = vec![Vec::new(); input.columns];
+    fn load(&self, input: &Matrix, signals: &[Formula]) -> (Family, Means) {
+        let (mut columns, grid) = (vec![Vec::new(); input.columns], self.grid);
         input.entries.iter().for_each(|&(i, j, value)| columns[j].push((i, value)));
-        let add = move |column: usize, factor: f64, out: &mut [f64]| {
+        let add = Arc::new(move |column: usize, factor: f64, out: &mut [f64]| {
             columns[column].iter().for_each(|&(i, value)| out[i] += factor * value);
-        };
+        });
         let Some(load) = &self.load else {
-            let signals = signals.to_vec();
-            let remainder = move |t: f64, out: &mut [f64]| {
-                signals
-                    .iter()
-                    .enumerate()
-                    .for_each(|(j, signal)| add(j, signal.eval(&Point::time(t)), out));
+            let remainder = || -> TimeFunction {
+                let (signals, add) = (signals.to_vec(), add.clone());
+                let at = move |signal: &Formula, t: f64| match grid.averages {
+                    true => averaged::mean(signal, grid, t),
+                    false => signal.eval(&Point::time(t)),
+                };
+                Box::new(move |t, out| {
+                    signals.iter().enumerate().for_each(|(j, it)| add(j, at(it, t), out))
+                })
             };
-            return Family { remainder: Some(Box::new(remainder)), ..Family::default() };
+            let means = Means { terms: 0, remainder: grid.averages.then(remainder) };
+            return (Family { remainder: Some(remainder()), ..Family::default() }, means);
         };
-        family(load.map(|parts| {
+        let mut vectors = load.map(|parts| {
             let mut sum = vec![0.0; input.rows];
             parts.iter().for_each(|&(factor, column)| add(column, factor, &mut sum));
             sum
-        }))
+        });
+        let means = vectors.0.split_off(if grid.averages { 1 } else { vectors.0.len() });
+        let mut load = family(vectors);
+        let terms = averaged::append(&mut load, grid, means);
+        (load, Means { terms, remainder: None })
     }
 }
 

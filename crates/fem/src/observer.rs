@@ -1,5 +1,6 @@
 //! Integrals and probes.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use parapod_problem::{Formula, Point, Variable};
@@ -11,12 +12,15 @@ use crate::forms::{Edges, Recipe, Subject};
 use crate::geometry::total;
 use crate::moments::{mean, moments};
 use crate::numbering::State;
-use crate::parallel::kept;
+use crate::parallel::{self, kept};
 use crate::polynomial::{is_quadratic, taylor};
 use crate::space::with_workspace;
 
 /// From so many steps on, a mesh file repays the assembly of its integrals' forms.
 const FORMS_PAY: usize = 1000;
+/// Threads share a quadrature in parts of at least so many blocks, and in about so many parts at most.
+const LEAST_PIECES: usize = 4;
+const MOST_SHARES: usize = 64;
 
 /// An integrand as `sum of factor * moment + rest`.
 struct Integrand {
@@ -108,24 +112,28 @@ impl Quantities {
         let located = rests().any(Formula::depends_on_space);
         let (with_gradient, others) =
             (rests().any(Formula::depends_on_gradient), others_in(rests()));
-        with_workspace(|buffers, elements| {
-            for domain in self.zones() {
-                domain.visit(None, located, buffers, &mut |block| {
+        let over = |domain: &Domain, pieces: Range<usize>| {
+            let mut sums = vec![0.0; self.integrands.len()];
+            with_workspace(|buffers, elements| {
+                domain.visit_pieces(pieces, located, buffers, &mut |block| {
                     elements.gather(block, Some(state));
                     elements.sampler.load(block, &elements.corner_values, with_gradient);
                     elements.sampler.load_others(block, state, &others, with_gradient);
-                    for (integral, rest) in
-                        integrals.iter_mut().zip(rests()).filter(|pair| !pair.1.is_zero())
-                    {
+                    for (sum, rest) in sums.iter_mut().zip(rests()).filter(|it| !it.1.is_zero()) {
                         let cells = elements.sampler.sample(rest, block, t).enumerate();
-                        let sum: f64 = cells
-                            .map(|(cell, values)| block.shape(cell).measure * total(values))
-                            .sum();
-                        *integral += block.rule.weight * sum;
+                        let cells = cells.map(|(cell, at)| block.shape(cell).measure * total(at));
+                        *sum += block.rule.weight * cells.sum::<f64>();
                     }
                 });
-            }
-        });
+            });
+            sums
+        };
+        let added = |a: Vec<f64>, b: Vec<f64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+        for domain in self.zones() {
+            let (count, work) = (domain.pieces(), |pieces| over(domain, pieces));
+            let sums = parallel::sum(0..count, LEAST_PIECES.max(count / MOST_SHARES), &work, added);
+            integrals.iter_mut().zip(sums).for_each(|(integral, sum)| *integral += sum);
+        }
     }
 }
 

@@ -24,11 +24,15 @@ pub(crate) fn strength(point: &PointSource, t: f64) -> f64 {
     point.source.eval(&Arguments::at(&position(point, t).0, t))
 }
 
-/// Its strength as a formula in `t` alone, if it stays in one place.
-pub(crate) fn signal(point: &PointSource) -> Option<Formula> {
+/// Its strength where it is, as a formula.
+pub(crate) fn strength_in_time(point: &PointSource) -> Formula {
     let axes = Variable::SPACE.into_iter().zip(&point.at);
-    let signal = axes.fold(point.source.clone(), |source, (axis, at)| source.substitute(axis, at));
-    (!moves(point) && !signal.depends_on_space()).then_some(signal)
+    axes.fold(point.source.clone(), |source, (axis, at)| source.substitute(axis, at))
+}
+
+/// That formula, if it is in `t` alone and the point stays in one place.
+pub(crate) fn signal(point: &PointSource) -> Option<Formula> {
+    Some(strength_in_time(point)).filter(|signal| !moves(point) && !signal.depends_on_space())
 }
 
 pub(crate) fn check(point: &PointSource, geometry: &Geometry, grid: TimeGrid) -> Result<(), Error> {

@@ -1,6 +1,8 @@
 //! Positions at which formulas are tried before anything is assembled.
 
-use crate::geometry::{Corners, Point, Shape};
+use parapod_problem::{Extent, Interval, TimeGrid, Variable};
+
+use crate::geometry::{Corners, Point, Shape, bounds};
 use crate::lattice::{Lattice, flatten, indices};
 use crate::mesh::Mesh;
 
@@ -53,4 +55,11 @@ pub(crate) fn mesh_sites(mesh: &Mesh, simplices: &[Corners], dimension: usize) -
         }
     }
     sites
+}
+
+/// The box around some positions, over a whole run.
+pub(crate) fn everywhere(positions: &[Point], grid: TimeGrid) -> Extent {
+    Extent::default()
+        .spanning(bounds(positions))
+        .with(Variable::T, Interval::between(0.0, grid.end))
 }

@@ -12,7 +12,7 @@ const AT_REST: f64 = 1e-90;
 /// The mean velocity and diffusion of a cell.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Flow {
-    velocity: Point,
+    pub velocity: Point,
     pub diffusion: [Point; 3],
 }
 
@@ -43,7 +43,7 @@ impl Flow {
     fn unresolved(&self, shape: &Shape) -> Option<Stream> {
         let speed = norm(self.velocity);
         let direction = self.velocity.map(|component| component / speed);
-        let diffusivity = dot(direction, self.diffusion.map(|row| dot(row, direction)));
+        let diffusivity = self.dissipation(direction);
         let slopes = shape.slopes(self.velocity);
         let rate = total(slopes.map(f64::abs));
         let tau = 1.0 / rate - diffusivity / (speed * speed);
@@ -61,6 +61,16 @@ impl Flow {
     pub fn peclet(&self, shape: &Shape) -> Option<f64> {
         let stream = self.unresolved(shape)?;
         Some(stream.speed * stream.speed / (stream.rate * stream.diffusivity.abs()))
+    }
+
+    /// `tau`, which is zero in a cell that resolves the flow.
+    pub fn added_time(&self, shape: &Shape) -> f64 {
+        self.unresolved(shape).map_or(0.0, |stream| stream.tau)
+    }
+
+    /// `vector . diffusion vector`
+    pub fn dissipation(&self, vector: Point) -> f64 {
+        dot(vector, self.diffusion.map(|row| dot(row, vector)))
     }
 
     pub fn add_stabilisation(&self, matrix: &mut Matrix, shape: &Shape) {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use parapod_problem::{Error, Formula, Pde, Point as Arguments, Problem};
-use parapod_system::{Csr, Family, Grid, Measure, Observer, System};
+use parapod_problem::{Error, Extent, Formula, Pde, Point as Arguments, Problem};
+use parapod_system::{Csr, Family, FoldsFrom, Grid, Measure, Observer, System};
 
 use crate::assembler::{Assembler, Single};
 use crate::body::Geometry;
@@ -11,13 +11,16 @@ use crate::capacity::{Survey, survey};
 use crate::coupled::{Blocks, Coupled, CoupledTerms};
 use crate::field::Field;
 use crate::finite::finite_at;
+use crate::folds::{Hazards, Reading, watch_from};
 use crate::forms::Subject;
+use crate::geometry::{bounds, minus, norm};
 use crate::graph::Graph;
 use crate::initial;
 use crate::level::{Dofs, Level};
 use crate::nonlinear::Terms;
 use crate::observer::Quantities;
 use crate::series::{Extremes, Fluxes, Series, Setting, Total};
+use crate::sites::everywhere;
 use crate::space::Space;
 use crate::validate::Rules;
 use crate::weak::{WeakForm, weighted};
@@ -52,6 +55,7 @@ pub(crate) fn assemble(
             false => "is not finite for the initial state",
         }));
     }
+    system.folds = assembly.folds(&system);
     if index == 0 && !problem.output.names().is_empty() {
         system.observer = Some(assembly.observer(&system.mass));
     }
@@ -77,6 +81,7 @@ impl Assembly<'_> {
 
     fn linear(&self, assembler: Arc<dyn Assembler>, mass: Vec<f64>) -> Result<System, Error> {
         let (equation, pattern) = (&self.field.equation, assembler.pattern());
+        let (load, means) = equation.averaged.join(equation.load(&assembler), &assembler);
         Ok(System {
             initial: initial::values(
                 self.weak.pde,
@@ -84,7 +89,8 @@ impl Assembly<'_> {
                 [self.level, &self.field.levels[0]],
             )?,
             operator: equation.operator(&assembler),
-            load: equation.load(&assembler),
+            load,
+            means,
             lift: equation.lift(&assembler),
             ..System::with_mass(pattern.matrix(pattern.rows(), mass))
         })
@@ -153,8 +159,9 @@ impl Assembly<'_> {
             .iter_mut()
             .enumerate()
             .for_each(|(at, x)| *x = nodal.unknown(nodal.home(at), *x));
-        system.nonlinear = CoupledTerms::new(blocks, &field.equation.nonlinear, &pde.points, nodes)
-            .map(|it| Box::new(it) as _);
+        system.nonlinear =
+            CoupledTerms::new(blocks, &field.equation.nonlinear, &field.equation.points, nodes)
+                .map(|it| Box::new(it) as _);
         system.content = nodal.has_content().then(|| Box::new((*nodal).clone()) as _);
         system.lumping = surveys.iter().map(|survey| survey.lumping).reduce(f64::min);
         system.measure = Some(Measure {
@@ -164,6 +171,23 @@ impl Assembly<'_> {
             contrast: surveys.iter().map(|survey| survey.most / survey.least).fold(1.0, f64::max),
         });
         Ok(system)
+    }
+
+    /// The unknowns of a content are not its values, and the iteration for it has its own safeguards.
+    fn folds(&self, system: &System) -> Option<FoldsFrom> {
+        let Self { field, weak, level, space, .. } = self;
+        (system.nonlinear.is_some() && !weak.has_content()).then_some(())?;
+        let (geometry, [low, high]) = (&level.geometry, bounds(&field.sites));
+        let across = (geometry.node_count() as f64).powf(1.0 / geometry.dimension() as f64);
+        let everywhere = everywhere(&field.sites, self.problem.time);
+        let hazards = Hazards::all(weak, &everywhere, norm(minus(high, low)) / across)?;
+        let site = &field.sites[field.sites.len() * 5 / 8];
+        let place = [everywhere, Extent::at(&Arguments::at(site, 0.618 * self.problem.time.end))];
+        let reading = match field.layout.is_coupled {
+            true => Reading::Coupled(field.nodal(weak.pde, self.index, || space.clone())),
+            false => Reading::Single(field.equation.values.clone()),
+        };
+        Some(watch_from((hazards, place), (space.clone(), reading), &system.initial))
     }
 
     fn quantities(&self, space: Arc<Space>, probes: Vec<Vec<(u32, f64)>>) -> Quantities {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::SQRT_2;
 
-use parapod_system::{Family, System};
+use parapod_system::{Family, Means, System};
 
 use crate::vector;
 
@@ -116,12 +116,20 @@ impl Formula {
         let lift = [(new, -1.0), (old, past[0]), (older, past[1])];
         [load, lift].map(|samples| samples.into_iter().filter(|sample| sample.1 != 0.0))
     }
+
+    /// What the [`Means`] of the load need beside those, so that their integral enters as the lift does.
+    fn corrections(&self) -> impl Iterator<Item = (f64, f64)> + use<> {
+        let Self { new, old, older, implicit, explicit, past } = *self;
+        let all = [(new, new - old - implicit), (old, past[1] * (old - older) - explicit)];
+        all.into_iter().filter(move |sample| sample.1.abs() > 1e-6 * implicit)
+    }
 }
 
 /// The part of a step's right-hand side that does not depend on the state, as a weighted sum of
 /// vectors.
 pub(crate) struct Forcing<'a> {
     families: Vec<&'a Family>,
+    means: Option<&'a Means>,
     parts: Vec<&'a [f64]>,
     weights: Vec<f64>,
     scratch: Vec<f64>,
@@ -141,7 +149,9 @@ impl<'a> Forcing<'a> {
         let weights = vec![0.0; parts.len()];
         let (scratch, sample) = (weights.clone(), remainder.clone());
         let active = Vec::with_capacity(parts.len());
-        Self { families, parts, weights, scratch, active, remainder, sample }
+        let means =
+            Some(&system.means).filter(|it| forced && (it.terms > 0 || it.remainder.is_some()));
+        Self { families, means, parts, weights, scratch, active, remainder, sample }
     }
 
     pub fn update(&mut self, formula: &Formula) {
@@ -161,9 +171,24 @@ impl<'a> Forcing<'a> {
             }
             start += scratch.len();
         }
+        if let Some(means) = self.means {
+            formula.corrections().for_each(|sample| self.correct(means, sample));
+        }
         let terms = self.weights.iter().copied().zip(self.parts.iter().copied());
         self.active.clear();
         self.active.extend(terms.filter(|(weight, values)| *weight != 0.0 && !values.is_empty()));
+    }
+
+    fn correct(&mut self, means: &Means, (time, factor): (f64, f64)) {
+        let scratch = &mut self.scratch[..self.families[0].parts().count()];
+        self.families[0].part_weights(time, scratch);
+        let first = scratch.len() - means.terms;
+        vector::add_scaled(&mut self.weights[first..scratch.len()], factor, &scratch[first..]);
+        if let Some(remainder) = &means.remainder {
+            self.sample.fill(0.0);
+            remainder(time, &mut self.sample);
+            vector::add_scaled(&mut self.remainder, factor, &self.sample);
+        }
     }
 
     /// The weight of each part of the load, and then of the lift.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use crate::{Field, Vector};
+use crate::{Field, Interval, Vector};
 
 /// What the values of an entry of `[data]` belong to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,12 +31,13 @@ pub struct Data {
     pub vector: Vector,
     /// That of the array, whose last index runs fastest in the values.
     pub shape: Vec<usize>,
+    range: Option<Interval>,
     laid: OnceLock<Box<dyn Field>>,
 }
 
 impl Data {
     pub(crate) fn new(on: On, vector: Vector, shape: Vec<usize>) -> Self {
-        Self { on, vector, shape, laid: OnceLock::new() }
+        Self { on, range: Interval::around(&vector.values), vector, shape, laid: OnceLock::new() }
     }
 
     /// Gives the values their positions. A problem has one mesh, so only the first call counts.
@@ -59,6 +60,10 @@ impl Field for Data {
 
     fn jumps(&self) -> bool {
         self.on == On::Cells
+    }
+
+    fn range(&self) -> Option<Interval> {
+        self.range
     }
 }
 

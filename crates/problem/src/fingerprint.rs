@@ -15,7 +15,7 @@ impl Digest {
     pub fn of_problem(problem: &Problem) -> String {
         let mut digest = Self::default();
         digest.text(FORMAT).number(problem.time.end).count(problem.time.steps);
-        digest.text(problem.scheme.name());
+        digest.text(problem.scheme.name()).flag("averaged", problem.time.averages);
         match &problem.model {
             Model::Pde(pde) => digest.pde(pde),
             Model::System(system) => digest.system(system),

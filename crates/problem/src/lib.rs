@@ -40,7 +40,7 @@ pub use bundle::Bundle;
 pub use data::{Data, On};
 pub use error::{Error, Place, escape, quote};
 pub use formula::{
-    Batch, Extent, Field, Formula, Interval, MAX_VARIABLES, Point, Scratch, Values, Variable,
+    Batch, Extent, Field, Formula, Interval, MAX_VARIABLES, Mean, Point, Scratch, Values, Variable,
 };
 pub use mesh::{BoxMesh, MAX_CELLS, Mesh, MeshFile, SIDES, Shape, Split, Symmetry};
 pub use output::{Content, Flux, Output, Probe, Recorded};

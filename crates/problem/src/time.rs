@@ -1,5 +1,7 @@
 //! The steps of the fine solver.
 
+use crate::Interval;
+
 /// The most time steps that a problem may have.
 pub const MAX_STEPS: usize = 100_000_000;
 
@@ -12,12 +14,14 @@ pub struct TimeGrid {
     pub steps: usize,
     /// The share of each step at which the scheme has a stage, if it has one.
     pub stage: Option<f64>,
+    /// Whether sources and fluxes are averaged over each step.
+    pub averages: bool,
 }
 
 impl TimeGrid {
     /// Steps without a stage.
     pub fn new(end: f64, steps: usize) -> Self {
-        Self { end, steps, stage: None }
+        Self { end, steps, stage: None, averages: false }
     }
 
     /// The coarsest grid whose step is at most `step`, up to rounding; `None` beyond [`MAX_STEPS`].
@@ -42,6 +46,17 @@ impl TimeGrid {
         let stage = self.stage.zip(i.checked_sub(1));
         let stage = stage.map(|(share, before)| self.time(before) + share * self.step());
         stage.into_iter().chain([self.time(i)])
+    }
+
+    /// From the scheme's time before `t` to `t`, which is one of its times too; for 0, the first such span.
+    pub fn span_to(&self, t: f64) -> Interval {
+        let (i, share) = (self.steps_in(t), self.stage.unwrap_or(0.0));
+        let is_step = (t - self.time(i)).abs() < 0.01 * self.step();
+        match i {
+            0 if is_step => Interval::between(0.0, self.stage.unwrap_or(1.0) * self.step()),
+            _ if is_step => Interval::between(self.time(i - 1) + share * self.step(), t),
+            _ => Interval::between(self.time((t / self.step()) as usize), t),
+        }
     }
 
     /// The whole number of steps nearest to `duration`, which may be 0 or more than `steps`.

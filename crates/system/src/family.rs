@@ -61,3 +61,13 @@ impl Family {
         out
     }
 }
+
+/// The parts of a load whose value at one of the scheme's times is their mean since the time before. A
+/// step takes in exactly their integral. The default is none.
+#[derive(Default)]
+pub struct Means {
+    /// So many of the last terms.
+    pub terms: usize,
+    /// Adds such a part of the remainder.
+    pub remainder: Option<TimeFunction>,
+}

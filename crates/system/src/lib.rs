@@ -11,9 +11,11 @@
 //! one of its stages.
 
 mod family;
+mod folds;
 mod measure;
 
-pub use family::{Family, TimeFunction};
+pub use family::{Family, Means, TimeFunction};
+pub use folds::{Folds, FoldsFrom, Passage};
 pub use measure::{Content, Measure};
 
 /// An assembled sparse matrix.
@@ -29,10 +31,14 @@ pub struct System {
     pub operator: Family,
     /// The right-hand side.
     pub load: Family,
+    /// The parts of `load` that are means over time.
+    pub means: Means,
     /// The mass that Dirichlet values carry into the unknowns' equations.
     pub lift: Family,
     /// `N`, where the equation is nonlinear.
     pub nonlinear: Option<Box<dyn Nonlinear>>,
+    /// Where `N` could give a step several solutions, or has none beyond some state.
+    pub folds: Option<FoldsFrom>,
     /// `x` at time zero.
     pub initial: Vec<f64>,
     /// The lattice of the unknowns, where the mesh is a box.
@@ -55,8 +61,10 @@ impl System {
             mass,
             operator: Family::default(),
             load: Family::default(),
+            means: Means::default(),
             lift: Family::default(),
             nonlinear: None,
+            folds: None,
             grid: None,
             observer: None,
             content: None,

@@ -10,4 +10,5 @@ mod reference;
 mod routes;
 mod stopping;
 mod support;
+mod traps;
 mod trust;

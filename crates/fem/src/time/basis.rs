@@ -110,6 +110,19 @@ impl<T: Clone> Separated<Vec<(f64, T)>> {
         }
         Self(basis.functions.into_iter().map(|entry| entry.0).zip(groups).collect())
     }
+
+    /// Regroups it under the functions as they are written, which is exact between the steps too.
+    pub fn unmixed(pieces: impl IntoIterator<Item = (Formula, T)>) -> Self {
+        let mut groups = vec![(Formula::constant(1.0), Vec::new())];
+        for (function, piece) in pieces {
+            match (function.as_constant(), groups.iter().position(|it| it.0 == function)) {
+                (Some(value), _) => groups[0].1.push((value, piece)),
+                (None, Some(at)) => groups[at].1.push((1.0, piece)),
+                (None, None) => groups.push((function, vec![(1.0, piece)])),
+            }
+        }
+        Self(groups)
+    }
 }
 
 impl<T> Separated<T> {

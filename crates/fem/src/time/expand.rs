@@ -17,7 +17,7 @@ pub(crate) struct Product {
 }
 
 /// Products that add up to a formula in space and time, if it has such a form.
-pub(super) fn expand(formula: &Formula) -> Option<Vec<Product>> {
+pub(crate) fn expand(formula: &Formula) -> Option<Vec<Product>> {
     Expansion { visits: 0 }.of(formula)
 }
 

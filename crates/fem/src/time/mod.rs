@@ -4,7 +4,7 @@ mod basis;
 mod expand;
 
 pub(crate) use basis::{Separated, family};
-pub(crate) use expand::Product;
+pub(crate) use expand::{Product, expand};
 use parapod_problem::{
     Batch, Error, Formula, Point as Arguments, Scratch, TimeGrid, Values, Variable,
 };

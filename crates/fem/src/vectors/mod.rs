@@ -111,3 +111,14 @@ impl VectorForm {
         });
     }
 }
+
+impl VectorForm {
+    /// One for each variable that has any of some sources, with its index.
+    pub fn of_sources(sources: &Form) -> Vec<(usize, Self)> {
+        sources
+            .pairs()
+            .into_iter()
+            .map(|pair| (pair[0], Self::residual(&sources.of(pair))))
+            .collect()
+    }
+}

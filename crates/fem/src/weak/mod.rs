@@ -4,7 +4,7 @@ mod terms;
 
 use std::sync::Arc;
 
-use parapod_problem::{Condition, Error, Formula, Pde, Variable};
+use parapod_problem::{Condition, Error, Formula, Interval, Pde, Variable};
 
 pub(crate) use self::terms::{Term, capacity, content, in_cells};
 use crate::body::Geometry;
@@ -13,6 +13,10 @@ use crate::form::{Coefficient, Form, Role};
 use crate::layout::{Extent, Kind, Layout};
 use crate::polynomial::is_affine;
 
+/// Any value that a variable may take.
+pub(crate) const ANY: Interval = Interval { low: -1e30, high: 1e30 };
+
+#[derive(Clone, Copy)]
 pub(crate) struct WeakForm<'a> {
     pub pde: &'a Pde,
     pub layout: &'a Arc<Layout>,
@@ -44,6 +48,11 @@ impl WeakForm<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Whether any variable has a content.
+    pub fn has_content(&self) -> bool {
+        (0..self.layout.variables).any(|variable| self.pde.has_content(variable))
     }
 
     /// `velocity . n` on the outer facets of a side or a group.
@@ -132,7 +141,16 @@ impl WeakForm<'_> {
         let splits =
             splits && !(0..self.layout.variables).any(|v| self.pde.has_changing_storage(v));
         let mut all = Vec::new();
-        let mut add = |variable: usize, extent: Extent, term: Term, splits: bool| {
+        let clamps = !self.has_content();
+        let mut add = |variable: usize, extent: Extent, mut term: Term, splits: bool| {
+            // A step's error may take a reactant that runs out below zero. `folds` limits by how much.
+            let radicands = term.1.radicands();
+            if clamps
+                && !radicands.is_empty()
+                && !radicands.iter().any(Formula::depends_on_gradient)
+            {
+                term.1 = term.1.with_clamped_roots();
+            }
             let stabilises = self.pde.equations[variable].stabilise;
             let parts = if splits {
                 linear_parts(term, variable, stabilises)

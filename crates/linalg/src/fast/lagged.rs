@@ -1,7 +1,7 @@
 //! A nonlinear term on the fast route. It joins the right-hand side and is evaluated again until the
 //! step settles, which is a chord iteration whose Jacobian is the linear part alone.
 
-use parapod_system::Nonlinear;
+use parapod_system::{Folds, Nonlinear, System};
 
 use super::layout::Layout;
 use crate::chord::Contraction;
@@ -11,6 +11,7 @@ use crate::step::Counts;
 
 pub struct Lagged<'a> {
     term: &'a dyn Nonlinear,
+    folds: Option<Box<dyn Folds>>,
     pub contraction: Contraction,
     /// A state without padding.
     plain: Vec<f64>,
@@ -20,9 +21,24 @@ pub struct Lagged<'a> {
 }
 
 impl<'a> Lagged<'a> {
-    pub fn new(term: &'a dyn Nonlinear, unknowns: usize) -> Self {
-        let values = [(0.0, vec![0.0; unknowns]), (0.0, Vec::new())];
-        Self { term, contraction: Contraction::default(), plain: vec![0.0; unknowns], values }
+    /// For a march from `start`; `None` for a linear system.
+    pub fn new(system: &'a System, start: &[f64]) -> Option<Self> {
+        let (term, plain) = (system.nonlinear.as_deref()?, start.to_vec());
+        let values = [(0.0, vec![0.0; start.len()]), (0.0, Vec::new())];
+        let folds = system.folds.as_ref().map(|watch| watch(start));
+        Some(Self { term, folds, contraction: Contraction::default(), plain, values })
+    }
+
+    /// Whether the last state that was evaluated is near the only solution that the way from `old` meets.
+    pub fn is_unique(&mut self, formula: &Formula, layout: &Layout, old: &[f64]) -> bool {
+        let (Formula { new, implicit, .. }, state) = (*formula, &self.plain);
+        self.folds.as_mut().is_none_or(|folds| {
+            folds.is_harmless(new, implicit, state) || {
+                let mut start = vec![0.0; layout.unknowns];
+                layout.unpad(old, &mut start);
+                folds.passage(new, implicit, [&start, state]).is_clear()
+            }
+        })
     }
 
     pub fn begin_step(

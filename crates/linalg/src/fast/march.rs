@@ -76,7 +76,7 @@ impl<'a> FastMarch<'a> {
             right: combination(),
             shared: Aligned::new(shared, 0),
             weights: vec![0.0; route.parts - 1],
-            lagged: system.nonlinear.as_deref().map(|term| Lagged::new(term, layout.unknowns)),
+            lagged: Lagged::new(system, states[states.len() - 1]),
             stretch: 1.0,
             mean,
             spread,
@@ -164,6 +164,10 @@ impl<'a> FastMarch<'a> {
         else {
             return false;
         };
+        let old = self.history.state(0);
+        if !self.lagged.as_mut().is_none_or(|it| it.is_unique(formula, &route.layout, old)) {
+            return false;
+        }
         self.history.push(&mut self.guess);
         counts.fast_steps += 1;
         self.exactness.note(accuracy, error, (self.mean, self.spread));

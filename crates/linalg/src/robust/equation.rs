@@ -56,7 +56,7 @@ pub struct Equation<'a> {
     pub system: &'a System,
     operator: Operator,
     /// The time of the step, and the weight of the operator there.
-    time: f64,
+    pub time: f64,
     pub implicit: f64,
     /// The weighted past states, and the rest of the right-hand side.
     past: Vec<f64>,
@@ -201,6 +201,11 @@ impl<'a> Equation<'a> {
                 * mass.values[at]
                 * (drag + (1.0 - slopes[row]).max(LEAST_CAPACITY - 1.0));
         }
+    }
+
+    /// Adds a multiple of the mass matrix to the matrix alone, which shortens an update.
+    pub fn stiffen(&mut self, by: f64) {
+        vector::add_scaled(&mut self.matrix, by, self.system.mass.values());
     }
 
     /// Holds a state with a content back near `x`, as a shorter step would.

@@ -1,6 +1,7 @@
 //! The robust route: stiff, nonlinear or reassembled steps, by Krylov methods around a preconditioner
 //! or a sparse factorisation that is kept for as long as it serves.
 
+mod branch;
 mod cg;
 mod equation;
 mod fronts;

@@ -1,5 +1,7 @@
 //! The iterations that solve a step's equation.
 
+use parapod_system::Folds;
+
 use super::equation::Equation;
 use super::policy::{JacobianPolicy, Life};
 use super::solver::Solver;
@@ -37,6 +39,9 @@ pub struct Newton<'a> {
     guess: Vec<f64>,
     pub(super) update: Vec<f64>,
     pub(super) scratch: Vec<f64>,
+    pub(super) folds: Option<Box<dyn Folds>>,
+    /// Whether a solve follows the branch of its guess.
+    pub(super) is_careful: bool,
 }
 
 impl<'a> Newton<'a> {
@@ -55,6 +60,8 @@ impl<'a> Newton<'a> {
             lumped,
             update: vector(),
             scratch: vector(),
+            folds: None,
+            is_careful: false,
         }
     }
 

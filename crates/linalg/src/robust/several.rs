@@ -19,6 +19,7 @@ impl Newton<'_> {
         self.equation.units.iter().for_each(|units| units.divide(x));
         let solved = match self.equation.system.content {
             Some(_) => self.follow_fronts(x, accuracy, counts),
+            None if self.is_careful => self.follow_branch(x, accuracy, counts),
             None => self.iterate(x, accuracy, counts),
         };
         self.equation.units.iter().for_each(|units| units.multiply(x));

@@ -3,6 +3,8 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
+use super::Interval;
+
 /// A function of position, such as values on the cells of a mesh.
 pub trait Field: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// The value at a position; NaN where there is none.
@@ -15,6 +17,11 @@ pub trait Field: Send + Sync + UnwindSafe + RefUnwindSafe {
 
     /// Whether it may be discontinuous.
     fn jumps(&self) -> bool;
+
+    /// The least and the largest value, if they are known.
+    fn range(&self) -> Option<Interval> {
+        None
+    }
 }
 
 /// The index of `item` in `list`, to which it is added if need be.

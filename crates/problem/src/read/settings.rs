@@ -10,7 +10,7 @@ impl Reader<'_> {
     pub fn time(&mut self, value: &Value) -> Result<(TimeGrid, Scheme), Error> {
         let section = Section::new(value, schema::TIME)?;
         if section.flag("steady")? {
-            section.refuse(&["end", "step", "scheme"], "`steady`")?;
+            section.refuse(&["end", "step", "scheme", "loads"], "`steady`")?;
             self.is_steady = true;
             return Ok((self.grid, Scheme::Steady));
         }
@@ -30,6 +30,9 @@ impl Reader<'_> {
         let scheme =
             section.optional("scheme", |value| choice(value, &Scheme::ALL, Scheme::name))?;
         self.grid.stage = (scheme == Some(Scheme::TrBdf2)).then_some(2.0 - SQRT_2);
+        let loads =
+            section.optional("loads", |value| choice(value, &["sampled", "averaged"], |it| it))?;
+        self.grid.averages = loads == Some("averaged");
         Ok((self.grid, scheme.unwrap_or_default()))
     }
 

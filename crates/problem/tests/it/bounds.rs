@@ -68,3 +68,20 @@ fn an_exponential_of_a_sum_becomes_a_product() {
     assert!((exponent.eval(&at) - 0.7).abs() < 1e-15);
     assert!(Formula::parse("exp(x*y)").unwrap().with_separate_exponents().is_none());
 }
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn a_mean_holds_a_pulse_of_any_width(middle in 0.1..0.9_f64, digits in 2..8_i32, shape in 0..3_usize) {
+        let width = 10.0_f64.powi(-digits);
+        let (text, area) = [
+            ("abs(S) < 1", 2.0),
+            ("max(0, 1 - abs(S))", 1.0),
+            ("exp(-S^2)", std::f64::consts::PI.sqrt()),
+        ][shape];
+        let pulse = Formula::parse(&text.replace('S', &format!("((t - {middle})/{width})"))).unwrap();
+        let mean = pulse.mean(Interval::between(0.0, 1.0), 1e-11).value;
+        prop_assert!((mean / width - area).abs() < 1e-6, "{mean}");
+    }
+}

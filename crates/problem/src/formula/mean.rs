@@ -1,0 +1,78 @@
+//! The mean of a function of time, with every jump and every narrow pulse in it.
+
+use super::{Extent, Formula, Interval, Point, Variable};
+
+/// Beyond so many pieces of one span, the rest are taken as smooth.
+const MOST_PIECES: usize = 200_000;
+/// So many halvings leave a piece within round-off of the span.
+const DEEPEST: usize = 52;
+
+/// The shares and weights of the Gauss rule with five points.
+const GAUSS: [(f64, f64); 5] = [
+    (0.046_910_077_030_668, 0.118_463_442_528_094_54),
+    (0.230_765_344_947_158_45, 0.239_314_335_249_683_23),
+    (0.5, 0.284_444_444_444_444_46),
+    (0.769_234_655_052_841_5, 0.239_314_335_249_683_23),
+    (0.953_089_922_969_332, 0.118_463_442_528_094_54),
+];
+
+struct Integral<'a> {
+    formula: &'a Formula,
+    tolerance: f64,
+    /// The integral so far, and about that of the magnitude.
+    sum: f64,
+    size: f64,
+    range: Interval,
+    pieces: usize,
+}
+
+impl Integral<'_> {
+    fn gauss(&mut self, span: Interval) -> [f64; 2] {
+        GAUSS.iter().fold([0.0; 2], |[sum, size], &(share, weight)| {
+            let value = self.formula.eval(&Point::time(span.at(share)));
+            self.range = self.range.hull(Interval::point(value));
+            [sum + weight * span.width() * value, size + weight * span.width() * value.abs()]
+        })
+    }
+
+    fn add(&mut self, span: Interval, depth: usize) {
+        let (bounds, is_smooth) =
+            self.formula.survey(&Extent::default().with(Variable::T, span), &[], 0);
+        let is_slight =
+            bounds.is_some_and(|it| it.width() * span.width() <= self.tolerance * self.size);
+        let halves = span.halves();
+        let is_least = depth == DEEPEST || halves.iter().any(|half| half.width() == 0.0);
+        self.pieces += 1;
+        if is_smooth || is_slight || is_least || self.pieces > MOST_PIECES {
+            let [sum, size] = self.gauss(span);
+            (self.sum, self.size) = (self.sum + sum, self.size + size);
+            return;
+        }
+        if depth == 0 {
+            self.size = self.gauss(span)[1];
+        }
+        halves.into_iter().for_each(|half| self.add(half, depth + 1));
+    }
+}
+
+/// What a function of time does over a span.
+#[derive(Clone, Copy, Debug)]
+pub struct Mean {
+    /// Its mean.
+    pub value: f64,
+    /// The values that it was seen to take.
+    pub range: Interval,
+    /// The pieces that had to be looked at.
+    pub work: usize,
+}
+
+impl Formula {
+    /// For a formula in `t` alone. Each jump or kink may cost a share `tolerance` of the mean magnitude.
+    pub fn mean(&self, span: Interval, tolerance: f64) -> Mean {
+        let range = Interval { low: f64::INFINITY, high: f64::NEG_INFINITY };
+        let mut integral =
+            Integral { formula: self, tolerance, sum: 0.0, size: 0.0, range, pieces: 0 };
+        integral.add(span, 0);
+        Mean { value: integral.sum / span.width(), range: integral.range, work: integral.pieces }
+    }
+}
