@@ -6,11 +6,12 @@ use parapod_problem::{Error, Extent, Formula, Interval, PointSource, TimeGrid, V
 use parapod_system::{Family, Means, TimeFunction};
 
 use crate::assembler::Assembler;
+use crate::finite::short;
 use crate::form::{Coefficient, Form, Role};
 use crate::geometry::Point;
 use crate::points;
 use crate::sites::everywhere;
-use crate::time::Separator;
+use crate::time::{Separator, sample_times};
 use crate::vectors::VectorForm;
 
 /// The share of a mean that one jump or kink may cost.
@@ -20,8 +21,8 @@ const AGREEMENT: f64 = 1e-3;
 /// The halvings of a step that close in on a jump, and those that follow something that moves.
 const JUMP_DEPTH: usize = 32;
 const MOVE_DEPTH: usize = 7;
-/// Beyond so many pieces of one step, the rest are taken as smooth.
-const MOST_PIECES: usize = 100_000;
+/// The pieces of one step: enough for about 5,000 switches. A step with more has no mean.
+const MOST_PIECES: usize = 400_000;
 
 /// A source as its terms that can be averaged, and the rest. A term that shares its time dependence
 /// with a reaction, as in `k(t) (ambient - u)`, has to be taken at the same times as that.
@@ -71,7 +72,17 @@ pub(crate) fn append(
 
 /// The mean of a function of time that stands at one of the scheme's times.
 pub(crate) fn mean(signal: &Formula, grid: TimeGrid, t: f64) -> f64 {
-    signal.mean(grid.span_to(t), TOLERANCE).value
+    let mean = signal.mean(grid.span_to(t), TOLERANCE, MOST_PIECES);
+    if mean.is_whole { mean.value } else { f64::NAN }
+}
+
+/// Refuses a function of time that is too quick to average, as far as some steps show.
+pub(crate) fn check(signal: &Formula, grid: TimeGrid) -> Result<(), Error> {
+    let is_quick = |t: &f64| !signal.mean(grid.span_to(*t), TOLERANCE, MOST_PIECES).is_whole;
+    sample_times(grid, 3).into_iter().find(is_quick).map_or(Ok(()), |t| {
+        let error = signal.error(format!("changes too often to be averaged over the step at t = {}", short(t)));
+        Err(error.with_help("a step can take about 5,000 switches; write the mean yourself, such as the power times the share of time that it is on"))
+    })
 }
 
 /// What is assembled for every time.
@@ -171,6 +182,7 @@ impl Averaged {
     ) -> Result<(), Error> {
         let parts = separator.split(&source.formula, sites)?;
         for product in parts.products {
+            check(&product.time.clone().with_place(source.formula.place()), self.grid)?;
             self.term(product.time).1.add(source.with(product.space));
         }
         self.note_events(&parts.unsteady);
@@ -180,12 +192,15 @@ impl Averaged {
         Ok(())
     }
 
-    pub fn add_point(&mut self, point: &PointSource) {
+    pub fn add_point(&mut self, point: &PointSource) -> Result<(), Error> {
         if let Some(signal) = points::signal(point) {
-            return self.term(signal).2.push(point.clone());
+            check(&signal, self.grid)?;
+            self.term(signal).2.push(point.clone());
+            return Ok(());
         }
         point.at.iter().chain([&point.source]).for_each(|formula| self.note_events(formula));
         self.moving.points.push(point.clone());
+        Ok(())
     }
 
     pub fn separates(&self) -> bool {
@@ -204,7 +219,11 @@ impl Averaged {
             let at =
                 |t: f64, out: &mut [f64]| assembler.add_moving(&sources, &moving.points, t, out);
             let (span, mut pieces) = (grid.span_to(t), Vec::new());
-            moving.cut(span, 0, (&mut pieces, &mut { MOST_PIECES }));
+            let mut left = MOST_PIECES;
+            moving.cut(span, 0, (&mut pieces, &mut left));
+            if left == 0 {
+                return out.fill(f64::NAN);
+            }
             pieces
                 .into_iter()
                 .for_each(|piece| integrate(&at, piece, (1.0 / span.width(), 0), out));

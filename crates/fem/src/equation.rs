@@ -118,7 +118,7 @@ impl Equation {
             match points::signal(point) {
                 _ if grid.averages && varies => {
                     check_averaging(pde, point.variable, &point.source)?;
-                    averaged.add_point(point);
+                    averaged.add_point(point)?;
                 }
                 _ if changes[point.variable] => points.push(point.clone()),
                 Some(signal) => loads.push((signal, Load::Point(point.clone()))),

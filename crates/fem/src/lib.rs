@@ -8,8 +8,8 @@ mod assembler;
 mod averaged;
 mod body;
 mod capacity;
-mod comparison;
 mod checks;
+mod comparison;
 mod coupled;
 mod domain;
 mod element;
@@ -64,8 +64,8 @@ use std::sync::Arc;
 use parapod_problem::{Error, Model, Place, Problem};
 use parapod_system::{Csr, System};
 
-pub use crate::comparison::Norms;
 pub use crate::checks::Review;
+pub use crate::comparison::Norms;
 pub use crate::coupled::Unit;
 use crate::field::Field;
 use crate::matrices::Matrices;
@@ -129,9 +129,11 @@ impl Discretisation {
         }
     }
 
-    /// Begins to look at the results of a run; `None` for a matrix system.
-    pub fn review(&self) -> Option<Review<'_>> {
-        Some(Review::new(self.field()?.study(&self.problem, self.problem.pde()?)))
+    /// Begins to look at the results of a run.
+    pub fn review(&self) -> Review<'_> {
+        let on_mesh = self.field().zip(self.problem.pde());
+        let study = on_mesh.map(|(field, pde)| field.study(&self.problem, pde));
+        Review::new(&self.problem, self.observed_names(), study)
     }
 
     /// How the mesh that is solved on differs from its file. None of this needs mending.

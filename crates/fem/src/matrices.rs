@@ -46,6 +46,8 @@ impl Matrices {
                 checked.push(function);
             }
         }
+        let mut averaged = checked.iter().filter(|it| grid.averages && system.signals.contains(it));
+        averaged.try_for_each(|signal| averaged::check(signal, grid))?;
         let few = checked.len() <= MOST_LOAD_TERMS + system.operators.len();
 
         let pairs = squares().flat_map(|matrix| matrix.entries.iter());

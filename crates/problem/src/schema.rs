@@ -57,12 +57,12 @@ pub(crate) const ROOT: &[Key] = &[
 pub(crate) const TABLE: &[Key] = &[
     Key("file", Text, "A CSV file, relative to the problem file."),
     Key("column", Formula, "The column of values, by heading or by number from 1."),
-    Key("time", Formula, "The column of times, by heading or by number from 1."),
+    Key("time", FORMULAS, "The column of times, or those of a date's parts, by heading or by number from 1."),
     Key("decimal", Choice(|| vec![".", ","]), "The decimal mark, where the file leaves it open."),
     Key("outside", Choice(|| Outside::ALL.map(Outside::name).into()), "What holds beyond the first and last rows. Default: error."),
     Key("period", Formula, "With outside = periodic: the time after which the table repeats. Default: from its first row to its last."),
     Key("missing", FORMULAS, "Values that mark a gap, as empty cells and NaN do."),
-    Key("dates", Choice(|| vec!["day-first", "month-first"]), "The order of day and month, where the file leaves it open."),
+    Key("dates", Choice(|| vec!["day-first", "month-first", "year-first"]), "The order of day and month, where the file leaves it open."),
 ];
 
 #[rustfmt::skip]

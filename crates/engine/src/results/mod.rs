@@ -1,7 +1,6 @@
 //! From a finished job to its result folder.
 
 mod advice;
-mod findings;
 mod means;
 mod statement;
 mod timing;
@@ -21,7 +20,6 @@ use parapod_schedule::{
 
 pub use advice::iterations_left;
 
-use self::findings::Findings;
 use self::means::Means;
 use crate::accuracy::estimate;
 use crate::error::Error;
@@ -54,7 +52,7 @@ impl Job {
             let stored = scheduler.stored(key).ok_or_else(|| malformed(key))?;
             objects.get(stored).map_err(other)
         };
-        let mut findings = Findings::new(self);
+        let mut review = self.discretisation().review();
         let (mut written, total) = (0, outcome.states.len() + outcome.fields.len());
         let mut nodal = |(step, key): &(usize, Key)| -> Result<Vec<f64>, Error> {
             if !go_on(written as f64 / total as f64) {
@@ -65,7 +63,7 @@ impl Job {
             let state = values(&object, 0).and_then(|values| values.get(..self.facts.unknowns[0]));
             let state = state.ok_or_else(|| malformed(key))?;
             let nodal = self.discretisation().nodal_values(self.problem().time.time(*step), state);
-            findings.state(*step, state, &nodal);
+            review.state(*step, &nodal);
             Ok(nodal)
         };
 
@@ -89,7 +87,7 @@ impl Job {
                 if row[0] > latest {
                     latest = row[0];
                     let row = [&[self.shown(row[0])], &row[1..]].concat();
-                    findings.row(&row);
+                    review.row(&row);
                     means.row(&row);
                     results.row(&row).map_err(other)?;
                 }
@@ -97,7 +95,10 @@ impl Job {
         }
         means.exact().into_iter().for_each(|means| results.late_means(means));
         let mut report = self.report(scheduler, outcome, network);
-        report.warnings.extend(findings.warnings());
+        // The states of a run that stopped short of the tolerance say nothing about the mesh or the step.
+        if report.verdict != Verdict::NotConverged {
+            report.warnings.extend(review.warnings(self.config().tolerance));
+        }
         report.warnings.extend(means.warning());
         let (mut evidence, history) = (self.evidence(scheduler.status()), scheduler.history());
         evidence.accuracy = self.is_studied.then(|| {

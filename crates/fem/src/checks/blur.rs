@@ -3,16 +3,19 @@
 //! Diffusion takes `2 grad u . D grad u` from the variance of `u` in each unit of time. What is added
 //! therefore costs a pattern about the share `time * its dissipation / variance` of its height.
 
-use parapod_problem::{Interval, Scheme};
+use parapod_problem::{Interval, Scheme, Variable};
 
 use super::sample::{Local, Snapshot};
 use super::study::{Study, about};
 use crate::body::Geometry;
 use crate::geometry::{dot, minus, norm};
+use crate::points;
 
 /// The share of its height that a pattern may lose, and the share that a remedy aims at.
 const TOLERATED: f64 = 0.1;
 const AIM: f64 = 0.01;
+/// Along the flow it is more, since any sharp front that enters costs about a tenth.
+const SMEARED: f64 = 0.15;
 /// A cell that holds this share of the whole range holds a layer, which stabilisation is meant to widen.
 const LAYER: f64 = 0.25;
 /// A gradient lies across the conducting directions if it meets at most this share of the diffusion.
@@ -41,11 +44,16 @@ pub(super) fn smearing(
     now: &Snapshot,
 ) -> Option<String> {
     let (pde, count, geometry) = (study.weak.pde, study.dimension() + 1, &*study.level.geometry);
-    // A shock steepens again, and a point source keeps its own layer.
-    let steepens =
-        pde.velocities(variable).flat_map(|it| &it.components).any(|it| it.depends_on_solution());
-    (!steepens && !pde.is_steady && pde.points.iter().all(|it| it.variable != variable))
-        .then_some(())?;
+    // A shock steepens again.
+    let mut components = pde.velocities(variable).flat_map(|it| &it.components);
+    let steepens = components.any(|it| Variable::SOLUTION.iter().any(|&own| it.depends_on(own)));
+    (!steepens && !pde.is_steady).then_some(())?;
+    let own = pde.points.iter().filter(|point| point.variable == variable);
+    let sources: Vec<_> = own.map(|point| points::position(point, now.t).0).collect();
+    let is_fed = |it: &Local| {
+        let reach = 4.0 * norm(minus(it.sample.corners[0], it.sample.corners[1]));
+        sources.iter().any(|&at| norm(minus(at, it.sample.centre)) < reach)
+    };
     let range = Interval::around(&locals.iter().map(|it| it.u).collect::<Vec<_>>())?.width();
     let is_held = |node: &usize| {
         let numbering = study.level.numbering();
@@ -56,9 +64,10 @@ pub(super) fn smearing(
         let is_layer = Interval::around(&it.corners[..count])
             .is_some_and(|own| own.width() > LAYER * range)
             || now.t > 0.0 && it.sample.nodes[..count].iter().any(is_held);
-        // Where a source makes up for the flow, nothing moves.
+        // What a source keeps up does not wear away.
         let carried = dot(it.flow.velocity, it.gradient);
-        if is_layer { 0.0 } else { carried.abs().min((carried - it.gain).abs()).powi(2) }
+        let is_kept = it.gain.abs() > 0.3 * carried.abs() || is_fed(it);
+        if is_layer || is_kept { 0.0 } else { carried * carried }
     };
     let stabilises = f64::from(pde.equations[variable].stabilise);
     let lag =
@@ -74,7 +83,7 @@ pub(super) fn smearing(
     let (own, variance) =
         (integral(locals, |it| it.flow.dissipation(it.gradient)), variance(locals, count)?);
     let loss = (by_mesh + by_steps) * time.min(variance / own) / variance;
-    (by_mesh + by_steps > own && loss > TOLERATED).then_some(())?;
+    (by_mesh + by_steps > own && loss > SMEARED).then_some(())?;
 
     let key = study.section(variable);
     let (place, cause, remedy) = match by_mesh > by_steps {

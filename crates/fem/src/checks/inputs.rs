@@ -1,13 +1,13 @@
 //! The formulas in which something could hide between steps, nodes or quadrature points.
 
-use parapod_problem::{Condition, Formula, Variable};
+use parapod_problem::{Condition, Formula, Interval, Storage, Variable};
 
 use super::study::Study;
 use crate::averaged;
 use crate::form::{Coefficient, Role};
 use crate::layout::Extent;
 use crate::time::{expand, sample_times};
-use crate::weak::{capacity, in_cells};
+use crate::weak::in_cells;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -30,9 +30,25 @@ pub(super) struct Input {
     pub formula: Formula,
     /// The part that the steps sample under `loads = "averaged"`.
     pub unaveraged: Formula,
+    /// Whether only its changes count, as for a temperature or a source that a reaction balances.
+    pub is_level: bool,
 }
 
 impl Input {
+    /// A time at which its bounds are widest.
+    fn strongest(&self, study: &Study) -> f64 {
+        let (place, grid) =
+            (study.everywhere(study.weak.layout.domain(self.extent)), study.problem.time);
+        let width =
+            |span| self.formula.bounds(&place.with(Variable::T, span)).map_or(0.0, Interval::width);
+        let mut span = Interval::between(0.0, grid.end);
+        while span.width() > grid.step() / 2.0 {
+            let [early, late] = span.halves();
+            span = if width(late) > width(early) { late } else { early };
+        }
+        span.at(0.5)
+    }
+
     /// Functions of space that show what the formula does there.
     pub fn patterns(&self, study: &Study) -> Vec<Formula> {
         let at = |t: f64| self.formula.substitute(Variable::T, &Formula::constant(t));
@@ -40,7 +56,10 @@ impl Input {
             Some(products) if products.len() == 1 || self.kind == Kind::Load => {
                 products.into_iter().map(|product| product.space).collect()
             }
-            _ => sample_times(study.problem.time, 4).into_iter().map(at).collect(),
+            _ => {
+                let times = sample_times(study.problem.time, 3).into_iter();
+                times.chain([self.strongest(study)]).map(at).collect()
+            }
         };
         // Data is as fine as the mesh, by its making.
         all.retain(|it| it.depends_on_space() && !it.depends_on_fields());
@@ -62,9 +81,14 @@ pub(super) fn all(study: &Study) -> Vec<Input> {
                 }
                 _ => formula,
             };
+            let balances = |it: &Coefficient| {
+                it.role == Role::Reaction || it.role == Role::Source && it.is_nonlinear()
+            };
+            let is_level = matches!(kind, Kind::Value | Kind::Ambient)
+                || kind == Kind::Load && beside.iter().any(balances);
             let [formula, unaveraged] = [formula, unaveraged]
                 .map(|it| study.without_solution(it, variable).with_place(formula.place()));
-            all.push(Input { kind, variable, extent, formula, unaveraged });
+            all.push(Input { kind, variable, extent, formula, unaveraged, is_level });
         }
     };
     let coefficients = |terms: &[(Role, Formula)]| -> Vec<Coefficient> {
@@ -86,7 +110,11 @@ pub(super) fn all(study: &Study) -> Vec<Input> {
                 add(kind, place, formula, &beside);
             }
             if is_timed {
-                add(Kind::Factor, place, &capacity(material), &[]);
+                let stored = material.storage().map(|storage| match storage {
+                    Storage::Capacity(capacity) => capacity.clone(),
+                    Storage::Content(content) => content.derivative(Variable::U),
+                });
+                stored.iter().for_each(|stored| add(Kind::Factor, place, stored, &[]));
                 let initial = material
                     .initial()
                     .map(|it| it.substitute(Variable::T, &Formula::constant(0.0)));

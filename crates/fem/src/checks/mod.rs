@@ -9,6 +9,8 @@ mod growth;
 mod inputs;
 mod layers;
 mod limits;
+mod overshoot;
+mod pending;
 mod pulses;
 mod review;
 mod rough;
@@ -16,11 +18,12 @@ mod sample;
 mod spots;
 mod study;
 mod sudden;
+mod swings;
 
 use self::inputs::Kind;
+pub(crate) use self::pending::at_start;
 pub(crate) use self::pulses::of_system;
 pub use self::review::Review;
-pub(crate) use self::review::at_start;
 pub(crate) use self::study::Study;
 pub(crate) use self::sudden::drifts_smoothly;
 

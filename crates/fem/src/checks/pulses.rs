@@ -79,7 +79,7 @@ impl Audit<'_> {
 
     fn step(&mut self, span: Interval) {
         let (mean, [old, new]) =
-            (self.function.mean(span, 1e-3), [span.low, span.high].map(|t| self.at(t)));
+            (self.function.mean(span, 1e-3, WORK[0]), [span.low, span.high].map(|t| self.at(t)));
         let taken = match self.time.0.stage {
             Some(share) => {
                 SQRT_2 / 4.0 * (old + self.at(span.at(share))) + (1.0 - SQRT_2 / 2.0) * new
@@ -182,12 +182,19 @@ fn courses(study: &Study, input: &Input, formula: &Formula) -> Vec<Formula> {
 
 pub(super) fn warning(study: &Study, input: &Input) -> Option<String> {
     let time = (study.problem.time, study.problem.scheme);
-    let is_level = matches!(input.kind, Kind::Value | Kind::Ambient);
-    let rest = if is_level { study.start(input.variable) } else { 0.0 };
+    let is_value = matches!(input.kind, Kind::Value | Kind::Ambient);
+    let rest = if is_value { study.start(input.variable) } else { 0.0 };
     let check = |formula: &Formula| {
         let courses = courses(study, input, formula);
-        let mut plain = courses.iter().filter(|course| !course.depends_on_space());
-        plain.find_map(|course| missed(course, time, (rest, is_level)))
+        let plain = || courses.iter().filter(|course| !course.depends_on_space());
+        // A pulse may be small beside the rest of a sum that averages out.
+        let terms = plain().map(Formula::terms).filter(|terms| terms.len() > 1).flatten();
+        let pulses = terms.filter(|term| term.eval(&Arguments::time(0.0)).abs() < 1e-200);
+        (plain().find_map(|course| missed(course, time, (rest, input.is_level)))).or_else(|| {
+            pulses
+                .filter(|it| it.eval(&Arguments::time(time.0.end)).abs() < 1e-200)
+                .find_map(|it| missed(&it, time, (0.0, true)))
+        })
     };
     let found = check(if time.0.averages { &input.unaveraged } else { &input.formula })?;
     let changes =

@@ -146,10 +146,7 @@ fn missed(study: &Study, input: &Input, function: &Formula) -> Option<(f64, [Poi
     let centres = rough.iter().map(|(cell, _)| {
         (function.eval(&Arguments::at(&cell.position([0.55; 3]), 0.0)), cell.measure)
     });
-    let base = match input.kind {
-        Kind::Value | Kind::Ambient => median(smooth.iter().copied().chain(centres)),
-        _ => 0.0,
-    };
+    let base = if input.is_level { median(smooth.iter().copied().chain(centres)) } else { 0.0 };
     let rest: f64 = smooth.iter().map(|(value, measure)| (value - base).abs() * measure).sum();
     let cubature =
         Cubature { function, weight: &study.weak.layout.weight, base, cells: drawn(&rough) };
@@ -197,6 +194,6 @@ pub(super) fn warning(study: &Study, input: &Input) -> Option<String> {
         input.formula.place(),
         study.position(centre.map(|x| (x / width).round() * width)),
         about((100.0 * share).round()),
-        about(width / 4.0),
+        about(width / if input.kind == Kind::Value { 20.0 } else { 4.0 }),
     ))
 }

@@ -27,8 +27,8 @@ struct Jump {
     crossing: f64,
 }
 
-/// The coefficients at a position, and the time in which diffusion crosses a cell there.
-fn near<'a>(study: &Study<'a>, variable: usize, at: Point) -> Option<(Material<'a>, f64)> {
+/// The coefficients at a position, the time in which diffusion crosses a cell there, and that cell's conductance.
+fn near<'a>(study: &Study<'a>, variable: usize, at: Point) -> Option<(Material<'a>, f64, f64)> {
     let all = study.zones(variable).flat_map(|(zone, material)| {
         let sites = &study.sites[zone];
         let apart = move |(index, site): (usize, &Point)| {
@@ -46,20 +46,35 @@ fn near<'a>(study: &Study<'a>, variable: usize, at: Point) -> Option<(Material<'
         Role::Tensor(i, j) if i == j => value(&formula) * along(i),
         _ => 0.0,
     });
-    Some((material, value(&capacity(material)) / rate.fold(0.0, f64::max)))
+    let (rate, size) =
+        (rate.fold(0.0, f64::max), (0..3).map(along).fold(0.0, f64::max).sqrt().recip());
+    Some((material, value(&capacity(material)) / rate, rate * size))
 }
 
-/// The first jump of a prescribed value, from the initial value or from one step to the next.
+/// The first jump of a prescribed or an ambient value, from the initial value or from one step to the next.
 fn on_boundary(study: &Study, boundary: usize) -> Option<Jump> {
     let (each, grid) = (&study.weak.pde.boundaries[boundary], study.problem.time);
-    let Condition::Value(value) = &each.condition else { return None };
+    let (value, transfer) = match &each.condition {
+        Condition::Value(value) => (value, None),
+        Condition::Natural { transfer: Some([transfer, ambient]), .. }
+            if !ambient.depends_on_solution() =>
+        {
+            (ambient, Some(study.without_solution(transfer, each.variable)))
+        }
+        _ => return None,
+    };
     let sites = &study.sites[study.weak.layout.domain(Extent::Facets { boundary })].positions;
     sites
         .iter()
         .skip(sites.len() / (2 * PLACES))
         .step_by(sites.len().div_ceil(PLACES).max(1))
         .find_map(|&at| {
-            let (material, crossing) = near(study, each.variable, at)?;
+            let (material, crossing, conductance) = near(study, each.variable, at)?;
+            // An exchange that is quicker than conduction across a cell holds the boundary as a value does.
+            transfer
+                .iter()
+                .all(|it| it.eval(&Arguments::at(&at, 0.0)) > conductance)
+                .then_some(())?;
             let mut values = vec![material.initial()?.eval(&Arguments::at(&at, 0.0))];
             let steps =
                 if value.events().is_empty() { grid.steps } else { grid.steps / MOST_STEPS + 1 };

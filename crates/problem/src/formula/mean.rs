@@ -2,8 +2,6 @@
 
 use super::{Extent, Formula, Interval, Point, Variable};
 
-/// Beyond so many pieces of one span, the rest are taken as smooth.
-const MOST_PIECES: usize = 200_000;
 /// So many halvings leave a piece within round-off of the span.
 const DEEPEST: usize = 52;
 
@@ -23,7 +21,9 @@ struct Integral<'a> {
     sum: f64,
     size: f64,
     range: Interval,
-    pieces: usize,
+    /// The pieces so far and at most, and the time up to which they reach.
+    pieces: [usize; 2],
+    reached: f64,
 }
 
 impl Integral<'_> {
@@ -36,16 +36,25 @@ impl Integral<'_> {
     }
 
     fn add(&mut self, span: Interval, depth: usize) {
+        self.pieces[0] += 1;
+        if self.pieces[0] > self.pieces[1] {
+            return;
+        }
         let (bounds, is_smooth) =
             self.formula.survey(&Extent::default().with(Variable::T, span), &[], 0);
         let is_slight =
             bounds.is_some_and(|it| it.width() * span.width() <= self.tolerance * self.size);
         let halves = span.halves();
         let is_least = depth == DEEPEST || halves.iter().any(|half| half.width() == 0.0);
-        self.pieces += 1;
-        if is_smooth || is_slight || is_least || self.pieces > MOST_PIECES {
-            let [sum, size] = self.gauss(span);
-            (self.sum, self.size) = (self.sum + sum, self.size + size);
+        if is_smooth || is_slight || is_least {
+            let [sum, size] = match bounds.filter(|it| it.width() == 0.0) {
+                Some(level) => {
+                    self.range = self.range.hull(level);
+                    [level.low, level.size()].map(|value| value * span.width())
+                }
+                None => self.gauss(span),
+            };
+            (self.sum, self.size, self.reached) = (self.sum + sum, self.size + size, span.high);
             return;
         }
         if depth == 0 {
@@ -58,8 +67,10 @@ impl Integral<'_> {
 /// What a function of time does over a span.
 #[derive(Clone, Copy, Debug)]
 pub struct Mean {
-    /// Its mean.
+    /// Its mean over the span, or else over the start of it.
     pub value: f64,
+    /// Whether that is over the whole span.
+    pub is_whole: bool,
     /// The values that it was seen to take.
     pub range: Interval,
     /// The pieces that had to be looked at.
@@ -68,11 +79,14 @@ pub struct Mean {
 
 impl Formula {
     /// For a formula in `t` alone. Each jump or kink may cost a share `tolerance` of the mean magnitude.
-    pub fn mean(&self, span: Interval, tolerance: f64) -> Mean {
+    /// It gives up after looking at so many pieces.
+    pub fn mean(&self, span: Interval, tolerance: f64, most: usize) -> Mean {
         let range = Interval { low: f64::INFINITY, high: f64::NEG_INFINITY };
+        let (pieces, reached) = ([0, most], span.low);
         let mut integral =
-            Integral { formula: self, tolerance, sum: 0.0, size: 0.0, range, pieces: 0 };
+            Integral { formula: self, tolerance, sum: 0.0, size: 0.0, range, pieces, reached };
         integral.add(span, 0);
-        Mean { value: integral.sum / span.width(), range: integral.range, work: integral.pieces }
+        let Integral { sum, range, pieces: [work, _], reached, .. } = integral;
+        Mean { value: sum / (reached - span.low), is_whole: work <= most, range, work }
     }
 }

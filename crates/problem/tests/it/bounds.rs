@@ -81,7 +81,7 @@ proptest! {
             ("exp(-S^2)", std::f64::consts::PI.sqrt()),
         ][shape];
         let pulse = Formula::parse(&text.replace('S', &format!("((t - {middle})/{width})"))).unwrap();
-        let mean = pulse.mean(Interval::between(0.0, 1.0), 1e-11).value;
+        let mean = pulse.mean(Interval::between(0.0, 1.0), 1e-11, 10_000).value;
         prop_assert!((mean / width - area).abs() < 1e-6, "{mean}");
     }
 }

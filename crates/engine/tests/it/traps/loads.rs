@@ -180,3 +180,24 @@ fn a_switch_in_time_is_sound() {
         text(rod, settings).is_quiet();
     }
 }
+
+#[test]
+fn a_load_that_is_too_quick_to_average_is_refused() {
+    let laser = r#"
+        mesh = { box = [1], cells = 4 }
+        equation = { source = "mod(t, 1e-5) < 1e-7" }
+        time = { end = 2, step = 1, loads = "averaged" }
+    "#;
+    let refusal = Job::new(problem(laser, ""), Settings::default()).err().unwrap().to_string();
+    assert!(refusal.contains("equation.source") && refusal.contains("too often"), "{refusal}");
+}
+
+#[test]
+fn a_background_hides_no_pulse() {
+    for source in
+        ["293e3 - 1e3*u + 100*(3.02 < t < 3.07)", "1e4*sin(2*pi*t) + 100*(3.02 < t < 3.07)"]
+    {
+        case("short-pulse", &format!("equation.source={source}; equation.initial=293"))
+            .warns_before(&REMEDY);
+    }
+}

@@ -26,14 +26,13 @@ impl Run {
         let solved = solve(bundle);
         assert_eq!(solved.verdict, Verdict::Converged, "{}", solved.message);
         let (job, meshes) = (&solved.job, solved.job.discretisation());
-        let after = meshes.review().map(|mut review| {
-            for (step, state) in &solved.states {
-                review.state(*step, &meshes.nodal_values(job.problem().time.time(*step), state));
-            }
-            solved.series.chunks(1 + meshes.observed_names().len()).for_each(|row| review.row(row));
-            review.warnings(job.config().tolerance)
-        });
-        Self { before: job.warnings().to_vec(), after: after.unwrap_or_default(), solved }
+        let mut review = meshes.review();
+        for (step, state) in &solved.states {
+            review.state(*step, &meshes.nodal_values(job.problem().time.time(*step), state));
+        }
+        solved.series.chunks(1 + meshes.observed_names().len()).for_each(|row| review.row(row));
+        let after = review.warnings(job.config().tolerance);
+        Self { before: job.warnings().to_vec(), after, solved }
     }
 
     #[track_caller]

@@ -94,3 +94,31 @@ fn refining_as_advised_mends_it() {
     case("oblique", brief).warns_before(&["refine by a factor 4"]);
     case("oblique", &format!("{brief}; mesh.refine=2")).gives("crest", 1.0, 0.015).is_quiet();
 }
+
+#[test]
+fn a_small_loss_hides_no_undershoot() {
+    for loss in
+        ["equation.reaction=1e-3", "equation.source=-1", "boundary.xmax.flux=1e-16*(10^4 - u^4)"]
+    {
+        case("undershoot", loss).warns_after(&["falls to -2"]);
+    }
+}
+
+#[test]
+fn a_steady_state_may_grow_beyond_its_boundary_values() {
+    let habitat = r#"
+        mesh = { box = [1], cells = 50 }
+        equation = { diffusion = 0.002, source = "u*(1 - u)", initial = 0.5 }
+        boundary = { xmin.value = 0, xmax.value = 0 }
+        time.steady = true
+        output.probes = { middle = [0.5] }
+    "#;
+    text(habitat, "").gives("middle", 1.0, 1e-3).is_quiet();
+}
+
+#[test]
+fn a_spill_is_smeared_too() {
+    let spill = "point.spill.at=[0.1]; point.spill.source=t <= 0.04; boundary.xmin.value=0";
+    text(CHANNEL, spill).warns_after(&["equation.stabilise"]);
+    text(CHANNEL, &format!("{spill}; point.spill.source=1")).is_quiet();
+}

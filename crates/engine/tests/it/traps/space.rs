@@ -91,3 +91,10 @@ fn jumps_that_the_mesh_resolves_are_sound() {
         text(PLATE, settings).is_quiet();
     }
 }
+
+#[test]
+fn a_layer_of_a_few_cells_needs_nodes_on_its_faces() {
+    let wall = "equation.diffusion=if(0.51 < x < 0.59, 0.02, 1)";
+    text(PLATE, wall).warns_before(&["equation.diffusion", "put nodes on both its faces"]);
+    text(PLATE, &format!("{wall}; mesh.cells=[100, 2]")).is_quiet();
+}
