@@ -22,6 +22,8 @@ fn public_meshes_load_without_warnings() {
         ("gmsh-3d-ascii-64", 364, 1.0, "boundary", "domain"),
         ("gmsh-3d-binary-64", 364, 1.0, "boundary", "domain"),
         ("mesh-3d-box-innersphere", 577, 1.0, "", ""),
+        ("mixedtriquad", 16 + 2 * 36, 0.3864440765, "boundary", "domain"),
+        ("quadratic_tri", 4 * 119, 0.7829582323, "", ""),
     ] {
         let bytes = read(name);
         let refined = try_on_mesh(&bytes, "refine = 2").unwrap();
