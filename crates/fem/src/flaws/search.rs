@@ -103,16 +103,38 @@ impl Search<'_> {
         })
     }
 
-    /// Whether `$Periodic` makes two facets one.
-    fn are_twins(&self, pair: [&Facet; 2]) -> bool {
-        let [a, b] = pair.map(|it| it.points.map(|point| self.mesh.node_of_point[point as usize]));
-        a[..self.mesh.dimension].iter().all(|node| b[..self.mesh.dimension].contains(node))
+    /// Whether a point is a corner of a facet, or a periodic twin of one.
+    fn has_node(&self, facet: &Facet, point: u32) -> bool {
+        let node = |point: u32| self.mesh.node_of_point[point as usize];
+        facet.points[..self.mesh.dimension].iter().any(|&own| node(own) == node(point))
+    }
+
+    /// Whether a corner of one facet lies on another that faces it, and belongs to another part. A
+    /// corner that `glue` has joined still does, if there is a gap beside it.
+    fn rests(&self, facet: &Facet, corner: usize, on: &Facet) -> bool {
+        let (point, distances) = (facet.points[corner], self.distances(facet, on));
+        let reach = facet.reach.min(on.reach);
+        let Some(distance) = distances[corner] else {
+            return self.mesh.origin.glued.binary_search(&point).is_ok()
+                && distances.iter().flatten().all(|&it| it > reach);
+        };
+        distance.abs() <= reach && !self.has_node(on, point) && {
+            let weights = self.mesh.weights_in(on.cell as usize, self.mesh.points[point as usize]);
+            weights.iter().all(|&weight| weight > -1e-3)
+        }
     }
 
     fn compare(&self, indices: [usize; 2], found: &mut Vec<Meeting>) {
         let (dimension, [a, b]) = (self.mesh.dimension, indices.map(|at| &self.facets[at]));
-        let reach = a.reach.min(b.reach);
-        let distances = [self.distances(a, b), self.distances(b, a)];
+        let are_facing = dot(a.normal, b.normal) < FACING;
+        if are_facing {
+            for (facet, own, on) in [(indices[0], a, b), (indices[1], b, a)] {
+                let corners = (0..dimension).filter(|&corner| self.rests(own, corner, on));
+                found.extend(corners.map(|corner| Meeting::Resting { facet, corner, on: on.cell }));
+            }
+        }
+        let (reach, distances) =
+            (a.reach.min(b.reach), [self.distances(a, b), self.distances(b, a)]);
         let is_aside = |all: &[Option<f64>; 3]| {
             all.iter().flatten().all(|&it| it > reach)
                 || all.iter().flatten().all(|&it| it < -reach)
@@ -121,44 +143,24 @@ impl Search<'_> {
             return;
         }
         let positions = [a, b].map(|facet| self.mesh.positions(facet.points));
-        let (facets, cells) = (
-            [0, 1].map(|it| &positions[it][..dimension]),
-            [0, 1].map(|it| &positions[it][..=dimension]),
-        );
-        let [own, other] = facets.map(|facet| edges(facet).map(norm).sum::<f64>());
-        let smaller = usize::from(other < own);
-        let flaw = |kind| {
-            Meeting::Flaw(Flaw { kind, cells: [a.cell, b.cell], at: middle(facets[smaller]) })
+        let facets = [0, 1].map(|it| &positions[it][..dimension]);
+        let is_level = |all: &[Option<f64>; 3]| all.iter().flatten().all(|it| it.abs() <= reach);
+        let sides = facets.into_iter().flat_map(edges);
+        let axes = sides.map(|side| if dimension == 2 { side } else { cross(a.normal, side) });
+        let kind = if are_facing
+            && distances.iter().any(is_level)
+            && !a.points[..dimension].iter().all(|&point| self.has_node(b, point))
+            && overlap_along(facets, axes, reach)
+        {
+            Kind::Seam
+        } else if cells_overlap([0, 1].map(|it| &positions[it][..=dimension]), reach) {
+            Kind::Overlap
+        } else {
+            return;
         };
-        if dot(a.normal, b.normal) < FACING && !self.are_twins([a, b]) {
-            let is_level =
-                |all: &[Option<f64>; 3]| all.iter().flatten().all(|it| it.abs() <= reach);
-            let sides = facets.into_iter().flat_map(edges);
-            let axes = sides.map(|side| if dimension == 2 { side } else { cross(a.normal, side) });
-            if distances.iter().any(is_level) && overlap_along(facets, axes, reach) {
-                return found.push(flaw(Kind::Seam));
-            }
-            for (own, other) in [(0, 1), (1, 0)] {
-                let rests = |&corner: &usize| {
-                    distances[own][corner].is_some_and(|it| it.abs() <= reach) && {
-                        let offset = minus(facets[own][corner], cells[other][0]);
-                        Shape::of_cell(cells[other])
-                            .barycentric(offset)
-                            .iter()
-                            .all(|&it| it > -1e-3)
-                    }
-                };
-                let (facet, on) = (indices[own], [a, b][other].cell);
-                found.extend((0..dimension).filter(rests).map(|corner| Meeting::Resting {
-                    facet,
-                    corner,
-                    on,
-                }));
-            }
-        }
-        if cells_overlap(cells, reach) {
-            found.push(flaw(Kind::Overlap));
-        }
+        let [own, other] = facets.map(|facet| edges(facet).map(norm).sum::<f64>());
+        let at = middle(facets[usize::from(other < own)]);
+        found.push(Meeting::Flaw(Flaw { kind, cells: [a.cell, b.cell], at }));
     }
 
     /// The flaws that pairs of facets show. A facet that rests on another part with all its corners is

@@ -8,7 +8,7 @@ use super::listing::{Element, Listing, Owner};
 use super::split::{Obstacle, Pieces, Points, Taken};
 use crate::geometry::{Corners, Point, bounds, minus, norm, signed_measure};
 use crate::graph::Graph;
-use crate::mesh::{Group, Link, Mesh, Origin, coinciding, twin_maps};
+use crate::mesh::{Group, Joined, Link, Mesh, Origin, coinciding, twin_maps};
 use crate::parallel;
 
 impl Listing {
@@ -39,16 +39,17 @@ impl Listing {
         let mut nodes: Vec<u32> =
             (0..).zip(&of_node).filter(|it| *it.1 != UNUSED).map(|it| it.0).collect();
         nodes.iter().zip(0..).for_each(|(&node, point)| of_node[node as usize] = point);
-        let mut notes = Vec::new();
+        let (mut notes, mut glued) = (Vec::new(), Vec::new());
         if glue {
             let edges = self.shortest_edges(top, taken, &of_node, nodes.len());
-            let (class, firsts) = coinciding(&self.positions(&nodes), &edges);
+            let Joined { class, firsts, shared } = coinciding(&self.positions(&nodes), &edges);
             nodes.iter().zip(class).for_each(|(&node, point)| of_node[node as usize] = point);
             notes.push(match nodes.len() - firsts.len() {
                 0 => "`glue` finds no nodes that coincide".into(),
                 count => format!("`glue` joins nodes that coincide, which leaves {count} fewer"),
             });
             nodes = firsts.iter().map(|&first| nodes[first as usize]).collect();
+            glued = shared;
         }
         let mut positions = self.positions(&nodes);
         let twins = twin_maps(&positions, self.links(&of_node)?);
@@ -84,6 +85,7 @@ impl Listing {
             cell_of_simplex,
             nodes: self.nodes.len(),
             node_of_point: nodes,
+            glued,
             blends: points.blends,
         };
         Ok((mesh, notes))

@@ -24,9 +24,18 @@ impl Tolerance {
     }
 }
 
-/// The class of each point and the first point of each class, when those that coincide are joined.
+/// What becomes of points when those that coincide are joined.
+pub(crate) struct Joined {
+    /// The new number of each.
+    pub class: Vec<u32>,
+    /// For each new number, the first point that gets it.
+    pub firsts: Vec<u32>,
+    /// The new numbers that several get, in rising order.
+    pub shared: Vec<u32>,
+}
+
 /// `edges` has the length of the shortest edge of the cells at each point.
-pub(crate) fn coinciding(points: &[Point], edges: &[f64]) -> (Vec<u32>, Vec<u32>) {
+pub(crate) fn coinciding(points: &[Point], edges: &[f64]) -> Joined {
     let (tolerance, [low, _]) = (Tolerance::new(points), bounds(points));
     // Heights above the lowest corner are not negative, so their bits sort as they do.
     let height = |point: &Point| (dot(minus(*point, low), SLANT) / norm(SLANT)).abs().to_bits();
@@ -46,7 +55,11 @@ pub(crate) fn coinciding(points: &[Point], edges: &[f64]) -> (Vec<u32>, Vec<u32>
         };
         share.filter_map(next).collect::<Vec<_>>()
     });
-    classes(points.len(), pairs.into_iter().flatten())
+    let (class, firsts) = classes(points.len(), pairs.iter().flatten().copied());
+    let mut shared: Vec<u32> = pairs.iter().flatten().map(|pair| class[pair.0 as usize]).collect();
+    shared.sort_unstable();
+    shared.dedup();
+    Joined { class, firsts, shared }
 }
 
 impl Mesh {
@@ -65,8 +78,8 @@ impl Mesh {
                 .iter()
                 .for_each(|&at| edges[at as usize] = edges[at as usize].min(length));
         }
-        let (class, firsts) = coinciding(&self.points, &edges);
-        if firsts.len() == self.points.len() {
+        let Joined { class, firsts, shared } = coinciding(&self.points, &edges);
+        if shared.is_empty() {
             return None;
         }
         let mut cells = parallel::map(&self.cells, |cell| {
@@ -80,12 +93,9 @@ impl Mesh {
             map.iter().map(|&(from, to)| (class[from as usize], class[to as usize])).collect()
         };
         let points = firsts.iter().map(|&first| self.points[first as usize]).collect();
-        Some(Self::new(
-            self.dimension,
-            points,
-            cells,
-            Vec::new(),
-            self.twins.iter().map(joined).collect(),
-        ))
+        let twins = self.twins.iter().map(joined).collect();
+        let mut mesh = Self::new(self.dimension, points, cells, Vec::new(), twins);
+        mesh.origin.glued = shared;
+        Some(mesh)
     }
 }

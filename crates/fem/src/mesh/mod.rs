@@ -7,7 +7,7 @@ mod origin;
 mod periodic;
 mod refine;
 
-pub(crate) use glue::{Tolerance, coinciding};
+pub(crate) use glue::{Joined, Tolerance, coinciding};
 pub(crate) use origin::{Blend, Origin, within_range};
 pub(crate) use periodic::{Link, TwinMap, classes, twin_maps};
 

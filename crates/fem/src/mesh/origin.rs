@@ -13,6 +13,8 @@ pub(crate) struct Origin {
     pub nodes: usize,
     /// For each of the first points, the place of its tag among those.
     pub node_of_point: Vec<u32>,
+    /// The points that are several nodes which coincide, in rising order.
+    pub glued: Vec<u32>,
     /// What the remaining points are made of.
     pub blends: Vec<Blend>,
 }

@@ -112,7 +112,13 @@ fn a_curved_face_that_is_meshed_twice_is_found() {
         })
     };
     // The chords of the inner part leave gaps, and those of the outer one cut into the inner.
-    assert_says(ring([2, 6], 1.0).and(ring([2, 12], 2.0)).load("").warnings(), &[TOUCH, NO_GLUE]);
+    for rest in ["", "glue = true"] {
+        assert_says(
+            ring([2, 6], 1.0).and(ring([2, 12], 2.0)).load(rest).warnings(),
+            &[TOUCH, NO_GLUE],
+        );
+    }
+    assert_says(ring([2, 6], 1.0).and(ring([2, 6], 2.0)).load("").warnings(), &[TOUCH, GLUE]);
     for counts in [[12, 6], [7, 9]] {
         let mesh = ring([2, counts[0]], 1.0).and(ring([2, counts[1]], 2.0)).load("");
         assert!(mesh.warnings().iter().all(|it| it.contains(NO_GLUE)), "{:?}", mesh.warnings());

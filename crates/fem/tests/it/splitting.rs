@@ -219,7 +219,7 @@ fn the_nodes_of_a_higher_order_follow_a_curved_boundary() {
 
 #[test]
 fn only_corners_are_used_where_the_other_nodes_would_not_fit() {
-    let bulging = |at: Point| if at == [0.25, 0.0, 0.0] { [0.25, 0.45, 0.0] } else { at };
+    let bulging = |at: Point| if at == [0.25, 0.0, 0.0] { [0.25, 0.6, 0.0] } else { at };
     let mesh = incomplete(bricks(&[2, 2])).moved(bulging).load("");
     assert_says(mesh.notes(), &["8 triangles", "only the corners", "element 1 is too distorted"]);
     assert_sound(&mesh, 8, 1.0);
