@@ -8,6 +8,17 @@ pub(crate) type Point = [f64; 3];
 /// The corners of a simplex, padded with zeros if it has fewer than four.
 pub(crate) type Corners = [u32; 4];
 
+/// Sorts the corners of a simplex of this `dimension`.
+#[inline]
+pub(crate) fn in_rising_order(mut corners: Corners, dimension: usize) -> Corners {
+    for (a, b) in [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)] {
+        if b <= dimension {
+            (corners[a], corners[b]) = (corners[a].min(corners[b]), corners[a].max(corners[b]));
+        }
+    }
+    corners
+}
+
 /// A direction along which no two points of a lattice are level.
 pub(crate) const SLANT: Point = [1.0, 0.754_877_666_246_692_7, 0.569_840_290_998_053_2];
 
@@ -21,10 +32,12 @@ pub(crate) fn dot<const N: usize>(a: [f64; N], b: [f64; N]) -> f64 {
     (1..N).fold(a[0] * b[0], |sum, i| sum + a[i] * b[i])
 }
 
+#[inline]
 pub(crate) fn norm(a: Point) -> f64 {
     dot(a, a).sqrt()
 }
 
+#[inline]
 pub(crate) fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
@@ -37,6 +50,7 @@ pub(crate) fn written(at: Point, dimension: usize) -> String {
 }
 
 /// The smallest box around some points.
+#[inline]
 pub(crate) fn bounds(points: &[Point]) -> [Point; 2] {
     points.iter().fold([[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]], |[low, high], point| {
         [[0, 1, 2].map(|i| low[i].min(point[i])), [0, 1, 2].map(|i| high[i].max(point[i]))]
@@ -53,6 +67,7 @@ pub(crate) struct Shape {
 }
 
 /// The edges from the first corner, completed by unit vectors to a basis of space.
+#[inline]
 fn frame(corners: &[Point]) -> [Point; 3] {
     let mut edges = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
     for (edge, &corner) in edges.iter_mut().zip(&corners[1..]) {
@@ -62,6 +77,7 @@ fn frame(corners: &[Point]) -> [Point; 3] {
 }
 
 /// The measure of a cell, negative if it is inverted.
+#[inline]
 pub(crate) fn signed_measure(corners: &[Point]) -> f64 {
     let [a, b, c] = frame(corners);
     dot(a, cross(b, c)) / [1.0, 1.0, 2.0, 6.0][corners.len() - 1]

@@ -14,6 +14,8 @@ use crate::parallel;
 const FACING: f64 = -0.8;
 /// It takes a pass over all cells to name the one that a patch lies in.
 const MOST_PASSES: usize = 4;
+/// A ray may cross all facets, so of more patches than this only some send one.
+const MOST_RAYS: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -97,7 +99,7 @@ impl Search<'_> {
         let (dimension, points) = (self.mesh.dimension, &self.mesh.points);
         [0, 1, 2].map(|corner| {
             let point = of.points[corner];
-            (corner < dimension && !from.points[..dimension].contains(&point)).then(|| {
+            (corner < dimension && (0..dimension).all(|it| from.points[it] != point)).then(|| {
                 dot(minus(points[point as usize], points[from.points[0] as usize]), from.normal)
             })
         })
@@ -257,7 +259,8 @@ pub(super) fn flaws(mesh: &Mesh) -> Vec<Flaw> {
         let [low, high] = [low.map(|it| it - facet.reach), high.map(|it| it + facet.reach)];
         Extent { low, high, patch: Some(patch) }
     };
-    let tree = Tree::new(&facets.iter().zip(patch_of_facet).map(extent).collect::<Vec<_>>());
+    let boxes: Vec<Extent> = facets.iter().zip(patch_of_facet).map(extent).collect();
+    let tree = Tree::new(&boxes, facets.iter().map(Facet::way));
     let search = Search { mesh, facets: &facets, tree };
     let fold = |facet: &Facet| {
         let cells = [facet.cell, facet.second?];
@@ -269,7 +272,11 @@ pub(super) fn flaws(mesh: &Mesh) -> Vec<Flaw> {
     };
     let mut flaws: Vec<Flaw> = facets.iter().filter_map(fold).collect();
     flaws.extend(search.meetings());
-    let firsts: Vec<&Facet> = firsts.iter().map(|&first| &facets[first as usize]).collect();
+    let firsts: Vec<&Facet> = firsts
+        .iter()
+        .step_by(firsts.len() / MOST_RAYS + 1)
+        .map(|&first| &facets[first as usize])
+        .collect();
     let covers = parallel::map(&firsts, |facet| search.cover(search.behind(facet)));
     let buried = firsts.iter().zip(covers).filter(|(_, cover)| *cover > 1);
     flaws.extend(buried.take(MOST_PASSES).filter_map(|(facet, _)| search.intruder(facet)));

@@ -3,7 +3,7 @@
 //! Count each facet of each cell as plus or minus one, by the side on which the cell lies. Inner facets
 //! cancel. What remains is the skin: outer facets, and twice those at which the mesh folds back.
 
-use crate::geometry::{Corners, Point, cross, dot, minus, norm, signed_measure};
+use crate::geometry::{Corners, Point, cross, dot, minus, norm};
 use crate::mesh::{Mesh, Tolerance, classes};
 use crate::parallel;
 
@@ -23,11 +23,29 @@ pub(super) struct Facet {
     pub reach: f64,
 }
 
-/// The corners but one, padded with zeros.
-fn without(cell: Corners, corner: usize, dimension: usize) -> [u32; 3] {
-    [0, 1, 2].map(|at| if at < dimension { cell[at + usize::from(at >= corner)] } else { 0 })
+impl Facet {
+    /// Which of the six halves of the axes its normal is nearest to.
+    pub fn way(&self) -> usize {
+        // Round-off is not to tear a face apart that lies at 45 degrees.
+        let [x, y, z] = self.normal;
+        let [x, y, z] = [x.abs(), 1.001 * y.abs(), 1.002 * z.abs()];
+        let axis = if x > y.max(z) { 0 } else { 1 + usize::from(z > y) };
+        2 * axis + usize::from(self.normal[axis] > 0.0)
+    }
 }
 
+/// A facet of a cell: its first two corners, its third, the side that the cell is on, the cell, and
+/// the cell's other corner.
+type Side = (u64, u32, bool, u32, u8);
+
+/// The corners but one, padded with zeros.
+#[inline]
+fn without<const DIMENSION: usize>(cell: Corners, corner: usize) -> [u32; 3] {
+    let kept = |at: usize| if at < DIMENSION { cell[at + usize::from(at >= corner)] } else { 0 };
+    [kept(0), kept(1), kept(2)]
+}
+
+#[inline]
 fn hash([a, b, c]: [u32; 3]) -> u64 {
     let low = (u64::from(a) << 32 | u64::from(b)) ^ 0x243f_6a88_85a3_08d3;
     let high = (u64::from(c) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -37,14 +55,14 @@ fn hash([a, b, c]: [u32; 3]) -> u64 {
 
 /// Which points are on the skin. Sorting all facets would take as long as reading the file does, so
 /// each point only adds up hashes of the facets around it, which cancel as those do.
-fn outer_points<const DIMENSION: usize>(mesh: &Mesh, is_upright: &[bool]) -> Vec<bool> {
+fn outer_points<const DIMENSION: usize>(mesh: &Mesh) -> Vec<bool> {
     let mut sums = vec![0_u64; mesh.points.len()];
-    for (&cell, &is_upright) in mesh.cells.iter().zip(is_upright) {
+    for (&cell, &turn) in mesh.cells.iter().zip(&mesh.origin.turns) {
         let (mut terms, mut total) = ([0; 4], 0_u64);
-        let sign = if is_upright { 1 } else { u64::MAX };
+        let sign = i64::from(turn | 1) as u64;
         for (corner, term) in terms.iter_mut().enumerate().take(DIMENSION + 1) {
             let sign = if corner % 2 == 0 { sign } else { sign.wrapping_neg() };
-            *term = hash(without(cell, corner, DIMENSION)).wrapping_mul(sign);
+            *term = hash(without::<DIMENSION>(cell, corner)).wrapping_mul(sign);
             total = total.wrapping_add(*term);
         }
         for (&point, term) in cell[..=DIMENSION].iter().zip(terms) {
@@ -54,25 +72,21 @@ fn outer_points<const DIMENSION: usize>(mesh: &Mesh, is_upright: &[bool]) -> Vec
     sums.into_iter().map(|sum| sum != 0).collect()
 }
 
-/// The cells of `mesh` list their corners in rising order, as those of a file do.
-pub(super) fn skin(mesh: &Mesh) -> Vec<Facet> {
-    let dimension = mesh.dimension;
-    let is_upright = parallel::map(&mesh.cells, |&cell| {
-        signed_measure(&mesh.positions(cell)[..=dimension]) > 0.0
-    });
-    let is_outer =
-        [outer_points::<1>, outer_points::<2>, outer_points::<3>][dimension - 1](mesh, &is_upright);
+/// The facets between points of the skin, in order.
+fn sides<const DIMENSION: usize>(mesh: &Mesh) -> Vec<Side> {
+    let is_outer = outer_points::<DIMENSION>(mesh);
     let shares = parallel::shares(mesh.cells.len(), |share| {
         let mut found = Vec::new();
         for at in share {
             let cell = mesh.cells[at];
-            let inner = cell[..=dimension].iter().filter(|&&it| !is_outer[it as usize]).count();
-            if inner > 1 {
+            let inner: u8 =
+                (0..=DIMENSION).map(|it| u8::from(!is_outer[cell[it] as usize]) << it).sum();
+            if inner & inner.wrapping_sub(1) != 0 {
                 continue;
             }
-            for corner in (0..=dimension).filter(|&it| inner == 0 || !is_outer[cell[it] as usize]) {
-                let ([a, b, c], side) =
-                    (without(cell, corner, dimension), is_upright[at] ^ (corner % 2 == 1));
+            for corner in (0..=DIMENSION).filter(|&corner| inner & !(1 << corner) == 0) {
+                let [a, b, c] = without::<DIMENSION>(cell, corner);
+                let side = (mesh.origin.turns[at] >= 0) ^ (corner % 2 == 1);
                 found.push((u64::from(a) << 32 | u64::from(b), c, side, at as u32, corner as u8));
             }
         }
@@ -80,6 +94,13 @@ pub(super) fn skin(mesh: &Mesh) -> Vec<Facet> {
     });
     let mut sides = shares.concat();
     parallel::sort(&mut sides);
+    sides
+}
+
+/// `mesh` is as it was read, so its cells list their corners in rising order.
+pub(super) fn skin(mesh: &Mesh) -> Vec<Facet> {
+    let dimension = mesh.dimension;
+    let sides = [sides::<1>, sides::<2>, sides::<3>][dimension - 1](mesh);
     let unmatched = sides.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).filter_map(|same| {
         let (below, above) = same.split_at(same.partition_point(|side| !side.2));
         let (more, excess) = (
@@ -92,7 +113,7 @@ pub(super) fn skin(mesh: &Mesh) -> Vec<Facet> {
     parallel::map(&unmatched.collect::<Vec<_>>(), |&(cells, excess)| {
         let (cell, corner) = (cells[0].3, usize::from(cells[0].4));
         let mut points = mesh.cells[cell as usize];
-        points[corner..=dimension].rotate_left(1);
+        (corner..dimension).for_each(|at| points.swap(at, at + 1));
         let at = mesh.positions(points);
         let edge = |to: usize, from: usize| minus(at[to], at[from]);
         let across = match dimension {
@@ -117,14 +138,11 @@ pub(super) fn skin(mesh: &Mesh) -> Vec<Facet> {
 }
 
 /// The patch of each facet, and the first facet of each patch. The facets of a patch hang together and
-/// face most nearly along the same half of one axis, so they do not run into each other.
+/// face the same way, so they do not run into each other.
 pub(super) fn patches(mesh: &Mesh, facets: &[Facet]) -> (Vec<u32>, Vec<u32>) {
     let (mut firsts, mut joined) = (vec![[u32::MAX; 6]; mesh.points.len()], Vec::new());
     for (facet, index) in facets.iter().zip(0..) {
-        // Round-off is not to tear a face apart that lies at 45 degrees.
-        let along = |axis: usize| facet.normal[axis].abs() * (1.0 + 1e-3 * axis as f64);
-        let axis = (0..3).max_by(|&a, &b| along(a).total_cmp(&along(b))).unwrap_or(0);
-        let way = 2 * axis + usize::from(facet.normal[axis] > 0.0);
+        let way = facet.way();
         for &point in &facet.points[..mesh.dimension] {
             let first = &mut firsts[point as usize][way];
             *first = index.min(*first);

@@ -28,11 +28,13 @@ impl Extent {
     }
 
     /// Whether they intersect, and hold facets of different patches.
+    #[inline]
     pub fn meets(&self, other: &Self) -> bool {
-        (self.patch.is_none() || self.patch != other.patch)
-            && (0..3).all(|axis| {
-                self.low[axis] <= other.high[axis] && other.low[axis] <= self.high[axis]
-            })
+        // Branches here would be guessed wrong half the time.
+        let along = |axis: usize| {
+            (self.low[axis] <= other.high[axis]) & (other.low[axis] <= self.high[axis])
+        };
+        along(0) & along(1) & along(2) && (self.patch.is_none() || self.patch != other.patch)
     }
 
     fn size(&self) -> f64 {
@@ -61,14 +63,20 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    /// There is at least one box.
-    pub fn new(boxes: &[Extent]) -> Self {
+    /// There is at least one box. Boxes of different `ways`, which are below 8, are kept apart: that
+    /// leaves most leaves with a single patch, even on the two sides of a thin plate.
+    pub fn new(boxes: &[Extent], ways: impl Iterator<Item = usize>) -> Self {
         let [low, high] = bounds(&boxes.iter().map(|it| it.low).collect::<Vec<_>>());
-        let scale = 2e6 / minus(high, low).into_iter().fold(f64::MIN_POSITIVE, f64::max);
+        let scale = 1e6 / minus(high, low).into_iter().fold(f64::MIN_POSITIVE, f64::max);
         let code = |it: &Extent| -> u64 {
             (0..3).map(|axis| spread(((it.low[axis] - low[axis]) * scale) as u64) << axis).sum()
         };
-        let mut keyed: Vec<(u64, u32)> = boxes.iter().map(code).zip(0..).collect();
+        let mut keyed: Vec<(u64, u32)> = boxes
+            .iter()
+            .zip(ways)
+            .map(|(it, way)| (way as u64) << 60 | code(it))
+            .zip(0..)
+            .collect();
         parallel::sort(&mut keyed);
         let order: Vec<u32> = keyed.into_iter().map(|it| it.1).collect();
         let mut levels = vec![order.iter().map(|&at| boxes[at as usize]).collect::<Vec<_>>()];

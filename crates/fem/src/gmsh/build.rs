@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::Fault;
 use super::divide::UNUSED;
-use super::listing::{Element, Listing, Owner};
+use super::listing::{Listing, Owner};
 use super::split::{Obstacle, Pieces, Points, Taken};
-use crate::geometry::{Corners, Point, bounds, minus, norm, signed_measure};
+use crate::geometry::{Corners, Point, bounds, minus, norm};
 use crate::graph::Graph;
-use crate::mesh::{Group, Joined, Link, Mesh, Origin, coinciding, twin_maps};
+use crate::mesh::{Group, Joined, Link, Mesh, Origin, coinciding, turns, twin_maps};
 use crate::parallel;
 
 impl Listing {
@@ -57,11 +57,19 @@ impl Listing {
 
         let mut points = Points { positions, of_node, twins, blends: Vec::new() };
         let mut pieces = points.split(self, top, taken)?;
-        for (dimension, pieces) in pieces.iter_mut().enumerate() {
-            pieces.simplices = in_rising_order(&pieces.simplices, dimension);
-        }
-        self.check_cells(top, &pieces[top], &points.positions)?;
         let (cells, places) = distinct(std::mem::take(&mut pieces[top].simplices));
+        let turns = turns(top, &cells, &points.positions);
+        if turns.contains(&0) {
+            let mut elements = self.of(top).zip(pieces[top].ranges());
+            let is_flat = |&place: &u32| turns[place as usize] == 0;
+            if let Some(((element, _), _)) =
+                elements.find(|it| places[it.1.clone()].iter().any(is_flat))
+            {
+                let lacks = ["length", "area", "volume"][top - 1];
+                let fault = element.fault(&format!("is degenerate: it has no {lacks}"));
+                return Err(fault.help("repair the geometry there and mesh it again").into());
+            }
+        }
         let groups = self.groups(&pieces, &cells, &places, points.positions.len());
 
         let (mut cell_of_simplex, mut count) = (vec![UNUSED; cells.len()], 0);
@@ -83,6 +91,7 @@ impl Listing {
         mesh.origin = Origin {
             cells: count as usize,
             cell_of_simplex,
+            turns,
             nodes: self.nodes.len(),
             node_of_point: nodes,
             glued,
@@ -114,19 +123,6 @@ impl Listing {
             }
         }
         edges
-    }
-
-    fn check_cells(&self, top: usize, pieces: &Pieces, points: &[Point]) -> Result<(), Fault> {
-        let found = parallel::shares(pieces.simplices.len(), |mut share| {
-            share.find(|&at| is_flat(&pieces.simplices[at].map(|it| points[it as usize])[..=top]))
-        });
-        let flat = found.into_iter().flatten().next().and_then(|flat| {
-            self.of(top).zip(pieces.ranges()).find(|(_, range)| range.contains(&flat))
-        });
-        let Some(((element, _), _)) = flat else { return Ok(()) };
-        let lacks = ["length", "area", "volume"][top - 1];
-        let fault = element.fault(&format!("is degenerate: it has no {lacks}"));
-        Err(fault.help("repair the geometry there and mesh it again"))
     }
 
     /// The periodic links between points. Nodes that were not saved, or that no cell uses, drop out.
@@ -166,8 +162,8 @@ impl Listing {
                 groups.entry((dimension as usize, number)).or_default().name = Some(name.clone());
             }
         }
-        let mut join = |dimension: usize, element: &Element, add: &dyn Fn(&mut Group)| {
-            let numbers = match element.owner {
+        let mut join = |dimension: usize, owner: Owner, add: &dyn Fn(&mut Group)| {
+            let numbers = match owner {
                 Owner::Physical(0) => &[][..],
                 Owner::Physical(number) => &[number.into()],
                 Owner::Entity(tag) => {
@@ -176,8 +172,12 @@ impl Listing {
             };
             numbers.iter().for_each(|&number| add(groups.entry((dimension, number)).or_default()));
         };
-        for ((element, _), range) in self.of(top).zip(pieces[top].ranges()) {
-            join(top, element, &|group| group.cells.extend(&places[range.clone()]));
+        let mut owned = self.of(top).map(|it| it.0.owner).zip(pieces[top].ranges()).peekable();
+        while let Some((owner, mut run)) = owned.next() {
+            while let Some((_, next)) = owned.next_if(|next| next.0 == owner) {
+                run.end = next.end;
+            }
+            join(top, owner, &|group| group.cells.extend(&places[run.clone()]));
         }
         for (dimension, faces) in
             pieces[..top].iter().enumerate().filter(|it| !it.1.counts.is_empty())
@@ -194,7 +194,7 @@ impl Listing {
             let are_faces = parallel::map(&faces.simplices, is_face);
             for ((element, _), range) in self.of(dimension).zip(faces.ranges()) {
                 let is_stray = range.is_empty() || are_faces[range.clone()].contains(&false);
-                join(dimension, element, &|group| match is_stray {
+                join(dimension, element.owner, &|group| match is_stray {
                     true => group.strays += 1,
                     false => group.faces.extend(&faces.simplices[range.clone()]),
                 });
@@ -209,14 +209,6 @@ impl Listing {
         };
         groups.into_iter().map(finish).collect()
     }
-}
-
-/// Sorts the corners of each simplex: orientation plays no part.
-fn in_rising_order(simplices: &[Corners], dimension: usize) -> Vec<Corners> {
-    parallel::map(simplices, |&(mut simplex)| {
-        simplex[..=dimension].sort_unstable();
-        simplex
-    })
 }
 
 /// The cells in order, and the place there of each listed one. Format 2 lists a cell once for each of
@@ -267,10 +259,4 @@ fn flatten(points: &mut [Point], dimension: usize) -> Result<(), Fault> {
     }
     points.iter_mut().for_each(|point| point[dimension..].fill(0.0));
     Ok(())
-}
-
-fn is_flat(corners: &[Point]) -> bool {
-    let size: f64 = corners[1..].iter().map(|&corner| norm(minus(corner, corners[0]))).product();
-    let measure = signed_measure(corners).abs();
-    !(measure > 1e-14 * size && measure.is_normal())
 }

@@ -16,7 +16,7 @@ pub(super) struct Node {
 }
 
 /// What tells the groups of an element.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Owner {
     /// Its one group, or zero for none.
     Physical(u32),

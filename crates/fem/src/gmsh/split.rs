@@ -7,7 +7,7 @@ use super::cut::{Cell, Cutter};
 use super::divide::{Divider, UNUSED};
 use super::kinds::{Form, Kind};
 use super::listing::{Elements, Listing, Placed};
-use crate::geometry::{Corners, Point};
+use crate::geometry::{Corners, Point, in_rising_order};
 use crate::mesh::{Blend, TwinMap, classes};
 use crate::parallel;
 
@@ -90,7 +90,8 @@ impl Taken {
     }
 }
 
-/// The simplices of the elements of one dimension, in the order of the file.
+/// The simplices of the elements of one dimension, in the order of the file. Each has its corners in
+/// rising order: orientation plays no part.
 #[derive(Default)]
 pub(super) struct Pieces {
     pub simplices: Vec<Corners>,
@@ -200,6 +201,7 @@ impl Points {
                 }
                 pieces.counts.push((pieces.simplices.len() - first) as u16);
             }
+            pieces.simplices.iter_mut().for_each(|it| *it = in_rising_order(*it, dimension));
             all.insert(0, pieces);
         }
         self.twins.iter_mut().for_each(|map| divider.extend(map));
@@ -207,7 +209,7 @@ impl Points {
         Ok(all)
     }
 
-    /// The simplices between the corners of some elements. A face that is not on the mesh has none.
+    /// The simplices between the corners of some elements. A face that is not on the mesh may have none.
     fn cut(
         &self,
         batch: &Elements,
@@ -217,6 +219,16 @@ impl Points {
         let (mut pieces, mut cut) = (Pieces::default(), Vec::new());
         pieces.simplices.reserve(batch.counts[dimension]);
         for placed in batch.of(dimension) {
+            if placed.0.kind.is_plain() {
+                let mut simplex = [0; 4];
+                simplex
+                    .iter_mut()
+                    .zip(placed.1)
+                    .for_each(|(to, &node)| *to = self.of_node[node as usize]);
+                pieces.simplices.push(in_rising_order(simplex, dimension));
+                pieces.counts.push(1);
+                continue;
+            }
             let cell = self.cell(placed);
             cut.clear();
             if !cell.corners.contains(&UNUSED) {
@@ -230,7 +242,8 @@ impl Points {
                 );
             }
             pieces.simplices.extend(cut.iter().map(|piece| {
-                [0, 1, 2, 3].map(|at| if at <= dimension { cell.corners[piece[at]] } else { 0 })
+                let corner = |at: usize| if at <= dimension { cell.corners[piece[at]] } else { 0 };
+                in_rising_order([0, 1, 2, 3].map(corner), dimension)
             }));
             pieces.counts.push(cut.len() as u16);
         }

@@ -1,7 +1,7 @@
 //! Which points of a mesh coincide.
 
-use super::{Mesh, TwinMap, classes};
-use crate::geometry::{Point, SLANT, bounds, dot, minus, norm};
+use super::{Mesh, TwinMap, classes, turns};
+use crate::geometry::{Point, SLANT, bounds, dot, in_rising_order, minus, norm};
 use crate::parallel;
 
 /// How far apart two things may be and still touch.
@@ -83,9 +83,7 @@ impl Mesh {
             return None;
         }
         let mut cells = parallel::map(&self.cells, |cell| {
-            let mut cell = cell.map(|point| class[point as usize]);
-            cell[..corners].sort_unstable();
-            cell
+            in_rising_order(cell.map(|point| class[point as usize]), self.dimension)
         });
         parallel::sort(&mut cells);
         cells.dedup();
@@ -95,6 +93,7 @@ impl Mesh {
         let points = firsts.iter().map(|&first| self.points[first as usize]).collect();
         let twins = self.twins.iter().map(joined).collect();
         let mut mesh = Self::new(self.dimension, points, cells, Vec::new(), twins);
+        mesh.origin.turns = turns(mesh.dimension, &mesh.cells, &mesh.points);
         mesh.origin.glued = shared;
         Some(mesh)
     }

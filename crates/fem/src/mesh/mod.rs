@@ -8,7 +8,7 @@ mod periodic;
 mod refine;
 
 pub(crate) use glue::{Joined, Tolerance, coinciding};
-pub(crate) use origin::{Blend, Origin, within_range};
+pub(crate) use origin::{Blend, Origin, turns, within_range};
 pub(crate) use periodic::{Link, TwinMap, classes, twin_maps};
 
 use std::sync::{Arc, OnceLock};
