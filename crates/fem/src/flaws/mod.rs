@@ -67,12 +67,15 @@ pub(crate) fn warnings(mesh: &Mesh, file: &MeshFile) -> Vec<String> {
     let glue = "their nodes coincide, so set `glue = true` in [mesh] to join them";
     let mut warnings = Vec::new();
     if let Some(places) = places(mesh, &found, Kind::Seam) {
-        let remedy = match remains(&[Kind::Seam]) {
-            false => glue.into(),
-            true => format!(
+        let remedy = if remains(&[Kind::Seam]) {
+            format!(
                 "their nodes do not all match, as where one side is meshed finer or has hanging nodes, \
                  so `glue` cannot mend this; {fragments}"
-            ),
+            )
+        } else if remains(&[Kind::Overlap, Kind::Fold]) {
+            format!("`glue` cannot mend this mesh, whose cells also overlap; {fragments}")
+        } else {
+            glue.into()
         };
         warnings.push(format!(
             "{name}: parts of the mesh touch without sharing their nodes ({places}), so nothing \

@@ -97,12 +97,13 @@ impl Search<'_> {
     /// How far each corner of a facet lies in front of another, unless they share that corner.
     fn distances(&self, of: &Facet, from: &Facet) -> [Option<f64>; 3] {
         let (dimension, points) = (self.mesh.dimension, &self.mesh.points);
-        [0, 1, 2].map(|corner| {
-            let point = of.points[corner];
-            (corner < dimension && (0..dimension).all(|it| from.points[it] != point)).then(|| {
-                dot(minus(points[point as usize], points[from.points[0] as usize]), from.normal)
-            })
-        })
+        let (origin, mut distances) = (points[from.points[0] as usize], [None; 3]);
+        for (distance, &point) in distances.iter_mut().zip(&of.points[..dimension]) {
+            if (0..dimension).all(|corner| from.points[corner] != point) {
+                *distance = Some(dot(minus(points[point as usize], origin), from.normal));
+            }
+        }
+        distances
     }
 
     /// Whether a point is a corner of a facet, or a periodic twin of one.
@@ -168,12 +169,12 @@ impl Search<'_> {
     /// The flaws that pairs of facets show. A facet that rests on another part with all its corners is
     /// a seam too: it is the chord of a curved face that the other part follows more closely.
     fn meetings(&self) -> Vec<Flaw> {
-        let leaves: Vec<usize> = (0..self.tree.leaves()).collect();
-        let meetings = parallel::map(&leaves, |&leaf| {
-            // A few of each leaf tell enough, and a heap of cells has very many.
+        let twigs: Vec<usize> = (0..self.tree.twigs()).collect();
+        let meetings = parallel::map(&twigs, |&twig| {
+            // A few of each twig tell enough, and a heap of cells has very many.
             let (mut found, mut flaws) = (Vec::new(), 0);
-            self.tree.pairs(leaf, |a, b| {
-                if flaws < 8 {
+            self.tree.pairs(twig, |a, b| {
+                if flaws < 32 {
                     let before = found.len();
                     self.compare([a, b], &mut found);
                     flaws +=

@@ -146,7 +146,7 @@ pub(super) fn patches(mesh: &Mesh, facets: &[Facet]) -> (Vec<u32>, Vec<u32>) {
         for &point in &facet.points[..mesh.dimension] {
             let first = &mut firsts[point as usize][way];
             *first = index.min(*first);
-            joined.push((*first, index));
+            joined.extend((*first != index).then_some((*first, index)));
         }
     }
     classes(facets.len(), joined.into_iter())

@@ -5,9 +5,9 @@ use crate::parallel;
 
 /// How many boxes the next larger one holds.
 const FAN: usize = 8;
-/// A leaf is compared with at most so many others. Only a heap of long slanted facets comes near that,
+/// A twig is compared with at most so many others. Only a heap of long slanted facets comes near that,
 /// and would otherwise take time by the square of their number.
-const MOST_NEIGHBOURS: usize = 256;
+const MOST_NEIGHBOURS: usize = 128;
 
 #[derive(Clone, Copy)]
 pub(super) struct Extent {
@@ -19,12 +19,15 @@ pub(super) struct Extent {
 
 impl Extent {
     fn around(parts: &[Self]) -> Self {
-        let join = |all: Self, part: &Self| Self {
-            low: [0, 1, 2].map(|axis| all.low[axis].min(part.low[axis])),
-            high: [0, 1, 2].map(|axis| all.high[axis].max(part.high[axis])),
-            patch: all.patch.filter(|_| all.patch == part.patch),
-        };
-        parts.iter().fold(parts[0], join)
+        let mut all = parts[0];
+        for part in &parts[1..] {
+            for axis in 0..3 {
+                all.low[axis] = all.low[axis].min(part.low[axis]);
+                all.high[axis] = all.high[axis].max(part.high[axis]);
+            }
+            all.patch = all.patch.filter(|_| all.patch == part.patch);
+        }
+        all
     }
 
     /// Whether they intersect, and hold facets of different patches.
@@ -58,7 +61,8 @@ fn spread(bits: u64) -> u64 {
 pub(super) struct Tree {
     /// The indices of the given boxes along a Morton curve, on which neighbours mostly stay together.
     order: Vec<u32>,
-    /// The boxes in that order, then the leaves that hold [`FAN`] of them, and so on up to a single one.
+    /// The boxes in that order, then the leaves that hold [`FAN`] of them, the twigs that hold
+    /// as many leaves, and so on up to a single one.
     levels: Vec<Vec<Extent>>,
 }
 
@@ -80,7 +84,7 @@ impl Tree {
         parallel::sort(&mut keyed);
         let order: Vec<u32> = keyed.into_iter().map(|it| it.1).collect();
         let mut levels = vec![order.iter().map(|&at| boxes[at as usize]).collect::<Vec<_>>()];
-        while levels.len() < 2 || levels[levels.len() - 1].len() > 1 {
+        while levels.len() < 3 || levels[levels.len() - 1].len() > 1 {
             levels.push(levels[levels.len() - 1].chunks(FAN).map(Extent::around).collect());
         }
         Self { order, levels }
@@ -111,24 +115,34 @@ impl Tree {
         self.find(0, move |it| it.meets(&other)).map(|at| self.order[at] as usize)
     }
 
-    pub fn leaves(&self) -> usize {
-        self.levels[1].len()
+    /// The number of boxes that hold leaves.
+    pub fn twigs(&self) -> usize {
+        self.levels[2].len()
     }
 
-    /// Visits pairs of given boxes that meet, of which one is in this leaf. Each pair belongs to the
-    /// smaller of its two leaves, since a box can have many smaller neighbours but few larger ones.
-    pub fn pairs(&self, leaf: usize, mut visit: impl FnMut(usize, usize)) {
-        let (own, boxes) = (&self.levels[1][leaf], &self.levels[0]);
-        let size = own.size();
-        for other in self.find(1, |it| it.meets(own) && it.size() >= size).take(MOST_NEIGHBOURS) {
-            let around = &self.levels[1][other];
-            if other < leaf && around.size() == size {
-                continue;
-            }
-            for a in self.children(1, leaf).filter(|&a| boxes[a].meets(around)) {
-                let others = self.children(1, other).filter(|&b| other != leaf || a < b);
-                for b in others.filter(|&b| boxes[a].meets(&boxes[b])) {
-                    visit(self.order[a] as usize, self.order[b] as usize);
+    /// Visits pairs of given boxes that meet, of which one is on this twig. Each pair belongs to the
+    /// smaller of its two twigs, since a box can have many smaller neighbours but few larger ones.
+    pub fn pairs(&self, twig: usize, mut visit: impl FnMut(usize, usize)) {
+        let (own, size) = (&self.levels[2][twig], self.levels[2][twig].size());
+        let others = self.find(2, |it| it.meets(own) && it.size() >= size).take(MOST_NEIGHBOURS);
+        for other in others.filter(|&other| other >= twig || self.levels[2][other].size() > size) {
+            self.below(2, [twig, other], |leaves| {
+                self.below(1, leaves, |[a, b]| {
+                    visit(self.order[a] as usize, self.order[b] as usize)
+                });
+            });
+        }
+    }
+
+    /// Visits the pairs that meet among the children of two boxes, each once.
+    #[inline]
+    fn below(&self, level: usize, [own, other]: [usize; 2], mut visit: impl FnMut([usize; 2])) {
+        let (boxes, around) = (&self.levels[level - 1], &self.levels[level][other]);
+        for a in self.children(level, own).filter(|&a| boxes[a].meets(around)) {
+            let others = self.children(level, other);
+            for b in if own == other { a..others.end } else { others } {
+                if boxes[a].meets(&boxes[b]) {
+                    visit([a, b]);
                 }
             }
         }

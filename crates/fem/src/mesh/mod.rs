@@ -91,8 +91,10 @@ impl Mesh {
         }
     }
 
-    pub fn positions(&self, corners: Corners) -> [Point; 4] {
-        corners.map(|point| self.points[point as usize])
+    #[inline]
+    pub fn positions(&self, [a, b, c, d]: Corners) -> [Point; 4] {
+        let at = |point: u32| self.points[point as usize];
+        [at(a), at(b), at(c), at(d)]
     }
 
     pub fn shape(&self, cell: usize) -> Shape {
