@@ -192,9 +192,10 @@ fn check_facets(mesh: &Mesh, index: usize, boundary: &Boundary) -> Result<(), Er
         }
         Condition::Natural { outflow: None, .. } => return Ok(()),
         Condition::Natural { .. } => (1, "inside the mesh, where `outflow` has no way out"),
-        Condition::Contact(_) => {
-            (2, "on the outside, but `contact` needs parts that share their nodes")
-        }
+        Condition::Contact(_) => (
+            2,
+            "on the outside, but `contact` needs parts that share their nodes, as `glue = true` makes them",
+        ),
     };
     let incidence = mesh.incidence();
     match group
