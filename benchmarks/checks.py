@@ -11,7 +11,7 @@ SHORTER = {"time.end": 55, "parareal.subintervals": 10}
 
 
 def main() -> None:
-    """The time before a run also holds its parsing and its mesh, so the share is an upper bound."""
+    """Times the checks before, during and after a run, beside the whole command."""
     heading("example", "run ms", "before ms", "during ms", "after ms", "share")
     for name in sorted(file.stem for file in (ROOT / "examples").glob("*.toml")):
         settings: dict[str, object] = {"parareal.method": "sequential"}

@@ -18,8 +18,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let (file, overrides) = arguments.split_first().ok_or("name a problem file")?;
     let bundle = Bundle::load(file, overrides)?;
-    let started = Instant::now();
     let job = Job::new(bundle, Settings::default())?;
+    let started = Instant::now();
+    job.discretisation().unresolved();
     let before = started.elapsed().as_secs_f64();
 
     let (config, meshes) = (job.config(), job.discretisation());

@@ -95,8 +95,7 @@ impl Field {
         warnings.extend(advice::peak_warnings(pde, &units, geometry.node_position(0)));
         warnings.extend(advice::crossing_warnings(&weak, problem.time));
         warnings.extend(pins::warnings(pde, &layout, [&base, geometry]));
-        warnings.extend(checks::of_formulas(&study));
-        warnings.extend(checks::at_start(&study));
+        warnings.extend(checks::before_run(&study));
         let zones = sites[..layout.zones.len()].iter();
         let positions = zones.flat_map(|zone| zone.positions.iter().copied()).collect();
         let field = Self {

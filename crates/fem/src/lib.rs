@@ -108,7 +108,7 @@ impl Discretisation {
             Model::Pde(pde) => Kind::Field(Box::new(Field::new(&problem, pde, memory, units)?)),
             Model::System(system) => {
                 let matrices = Matrices::new(system, problem.time, &size_place(&problem), memory)?;
-                Kind::Matrices(matrices, checks::of_system(system, (problem.time, problem.scheme)))
+                Kind::Matrices(matrices, system_warnings(&problem))
             }
         };
         Ok(Self { problem, kind })
@@ -126,6 +126,14 @@ impl Discretisation {
         match &self.kind {
             Kind::Field(field) => &field.warnings,
             Kind::Matrices(_, warnings) => warnings,
+        }
+    }
+
+    /// Those of [`Self::warnings`] that say what the mesh or the step misses of the formulas, found anew.
+    pub fn unresolved(&self) -> Vec<String> {
+        match (self.field(), &self.problem.model) {
+            (Some(field), Model::Pde(pde)) => checks::before_run(&field.study(&self.problem, pde)),
+            _ => system_warnings(&self.problem),
         }
     }
 
@@ -240,4 +248,11 @@ impl Discretisation {
 
 fn size_place(problem: &Problem) -> Place {
     problem.pde().map_or_else(|| problem.place("system"), |pde| pde.mesh.size_place.clone())
+}
+
+fn system_warnings(problem: &Problem) -> Vec<String> {
+    match &problem.model {
+        Model::System(system) => checks::of_system(system, (problem.time, problem.scheme)),
+        Model::Pde(_) => Vec::new(),
+    }
 }

@@ -15,6 +15,14 @@ pub(crate) struct Sites {
     pub positions: Vec<Point>,
     /// In a zone, a cell at each position, or one for all.
     pub shapes: Vec<Shape>,
+    /// Of the box around the positions.
+    pub corners: [Point; 2],
+}
+
+impl Sites {
+    fn new(positions: Vec<Point>, shapes: Vec<Shape>) -> Self {
+        Self { corners: bounds(&positions), positions, shapes }
+    }
 }
 
 /// Those inside a box, and then those on some of its sides.
@@ -23,13 +31,13 @@ pub(crate) fn box_sites(lattice: &Lattice, sides: impl Iterator<Item = usize>) -
     let bricks = [0, 1, 2].map(|axis| if axis < lattice.dimension { count } else { 1 });
     let samples = Lattice { bricks, ..lattice.clone() };
     let cell = lattice.cell([0; 3], 0).map(|point| lattice.position(point));
-    let inside = Sites {
-        positions: indices(samples.point_shape()).map(|at| samples.position(at)).collect(),
-        shapes: vec![Shape::of_cell(&cell[..=lattice.dimension])],
-    };
+    let inside = Sites::new(
+        indices(samples.point_shape()).map(|at| samples.position(at)).collect(),
+        vec![Shape::of_cell(&cell[..=lattice.dimension])],
+    );
     let sides = sides.map(|side| {
         let flat = samples.side_points(side).map(|at| flatten(at, samples.point_shape()));
-        Sites { positions: flat.map(|at| inside.positions[at]).collect(), shapes: Vec::new() }
+        Sites::new(flat.map(|at| inside.positions[at]).collect(), Vec::new())
     });
     let sides: Vec<Sites> = sides.collect();
     [inside].into_iter().chain(sides).collect()
@@ -54,7 +62,7 @@ pub(crate) fn mesh_sites(mesh: &Mesh, simplices: &[Corners], dimension: usize) -
             sites.shapes.push(Shape::of_cell(&mesh.positions(*simplex)[..=dimension]));
         }
     }
-    sites
+    Sites::new(sites.positions, sites.shapes)
 }
 
 /// The box around some positions, over a whole run.

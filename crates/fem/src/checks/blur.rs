@@ -3,13 +3,14 @@
 //! Diffusion takes `2 grad u . D grad u` from the variance of `u` in each unit of time. What is added
 //! therefore costs a pattern about the share `time * its dissipation / variance` of its height.
 
-use parapod_problem::{Interval, Scheme, Variable};
+use parapod_problem::{Diffusion, Formula, Interval, Scheme, Variable};
 
 use super::sample::{Local, Snapshot};
 use super::study::{Study, about};
 use crate::body::Geometry;
 use crate::geometry::{dot, minus, norm};
 use crate::points;
+use crate::weak::capacity;
 
 /// The share of its height that a pattern may lose, and the share that a remedy aims at.
 const TOLERATED: f64 = 0.1;
@@ -34,6 +35,24 @@ fn variance(locals: &[Local], count: usize) -> Option<f64> {
     };
     Some(integral(locals, |it| it.capacity * square(it)))
         .filter(|it| *it > 1e-18 * mass * mean * mean)
+}
+
+pub(super) fn may_smear(study: &Study, variable: usize, ranges: &[Interval]) -> bool {
+    let lags = study.problem.scheme == Scheme::ImplicitEuler;
+    study.zones(variable).any(|(zone, material)| {
+        let Some(velocity) = material.velocity() else { return false };
+        let over = |formula: &Formula| study.bounds(formula, (zone, variable), ranges);
+        let is_outweighed = || {
+            let square: Option<f64> =
+                velocity.components.iter().map(|it| Some(over(it)?.size().powi(2))).sum();
+            let Diffusion::Scalar(diffusion) = material.diffusion() else { return None };
+            Some(
+                study.problem.time.step() / 2.0 * square?
+                    <= over(diffusion)?.low * over(&capacity(material))?.low,
+            )
+        };
+        material.equation().stabilise || lags && is_outweighed() != Some(true)
+    })
 }
 
 /// Along the flow, by stabilisation and by implicit Euler steps.

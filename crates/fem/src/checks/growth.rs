@@ -2,12 +2,14 @@
 
 use std::f64::consts::PI;
 
-use parapod_problem::Condition;
+use parapod_problem::{Condition, Interval};
 
 use super::sample::{Local, Snapshot};
 use super::study::{Study, about};
 use crate::finite::short;
+use crate::folds::growth_rate;
 use crate::geometry::norm;
+use crate::weak::{capacity, in_cells};
 
 /// A diffusion may dip below zero by this share of its largest value, as `u` does at a front.
 const DIP: f64 = 0.02;
@@ -15,6 +17,25 @@ const DIP: f64 = 0.02;
 fn most<'a>(locals: &'a [Local<'a>], of: impl Fn(&Local) -> f64) -> Option<(f64, &'a Local<'a>)> {
     let all = locals.iter().map(|it| (of(it), it)).filter(|it| it.0.is_finite());
     all.max_by(|a, b| a.0.total_cmp(&b.0))
+}
+
+pub(super) fn may_outrun(study: &Study, variable: usize, ranges: &[Interval]) -> bool {
+    study.zones(variable).any(|(zone, material)| {
+        let rate = &growth_rate(&in_cells(material)) / &capacity(material);
+        study
+            .bounds(&rate, (zone, variable), ranges)
+            .is_none_or(|it| study.implicit() * it.high >= 1.0)
+    })
+}
+
+pub(super) fn may_be_negative(study: &Study, variable: usize, ranges: &[Interval]) -> bool {
+    study.zones(variable).any(|(zone, material)| {
+        let mut entries =
+            material.diffusion().formulas().into_iter().filter(|it| it.depends_on_solution());
+        entries.any(|entry| {
+            study.bounds(entry, (zone, variable), ranges).is_none_or(|it| it.low < 0.0)
+        })
+    })
 }
 
 /// An implicit step turns growth into its opposite if it is longer than the time of that growth. The `extra`

@@ -21,14 +21,13 @@ mod sudden;
 mod swings;
 
 use self::inputs::Kind;
-pub(crate) use self::pending::at_start;
 pub(crate) use self::pulses::of_system;
 pub use self::review::Review;
 pub(crate) use self::study::Study;
 pub(crate) use self::sudden::drifts_smoothly;
 
-/// What the formulas show by themselves. A key is named once.
-pub(crate) fn of_formulas(study: &Study) -> Vec<String> {
+/// What the formulas and the initial state show. A key is named once.
+pub(crate) fn before_run(study: &Study) -> Vec<String> {
     let (mut warnings, mut named) = (sudden::warnings(study), Vec::new());
     for input in inputs::all(study) {
         let key = input.formula.place().key().to_owned();
@@ -44,5 +43,6 @@ pub(crate) fn of_formulas(study: &Study) -> Vec<String> {
         }
     }
     warnings.extend(pulses::of_points(study));
+    warnings.extend(pending::at_start(study));
     warnings
 }

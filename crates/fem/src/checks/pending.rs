@@ -1,35 +1,35 @@
 //! The checks that look at a state on sampled cells, until each has found something.
 
-use parapod_problem::{Formula, Point as Arguments, Scheme};
+use parapod_problem::{Interval, Point as Arguments};
 
-use super::sample::{self, Sample, Snapshot};
+use super::sample::{self, Local, Sample, Snapshot};
 use super::study::Study;
 use super::{blur, growth};
 use crate::folds::growth_rate;
 use crate::form::Role;
-use crate::weak::in_cells;
+use crate::weak::{ANY, in_cells};
 
-type Check = fn(&Study, usize, &[sample::Local], &Snapshot) -> Option<String>;
+/// A check of one variable.
+#[derive(Clone, Copy)]
+struct Check {
+    /// Whether bounds leave it anything to find, given the range of each variable. This is far quicker.
+    may_find: fn(&Study, usize, &[Interval]) -> bool,
+    find: fn(&Study, usize, &[Local], &Snapshot) -> Option<String>,
+}
 
 /// The checks that a variable's terms call for.
 fn checks(study: &Study, variable: usize) -> Vec<Check> {
-    let terms: Vec<_> = study.zones(variable).map(|(_, material)| in_cells(material)).collect();
-    let any =
-        |test: fn(Role, &Formula) -> bool| terms.iter().flatten().any(|(role, it)| test(*role, it));
-    let may_grow =
-        terms.iter().any(|terms| growth_rate(terms).as_constant().is_none_or(|rate| rate > 0.0));
-    let blurs = study.weak.pde.equations[variable].stabilise
-        || study.problem.scheme == Scheme::ImplicitEuler;
-    let all: [(bool, Check); 4] = [
-        (blurs && any(|role, _| role.is_velocity()), blur::smearing),
-        (any(|role, _| matches!(role, Role::Tensor(..))), blur::leaking),
-        (may_grow, growth::outrun),
-        (
-            any(|role, it| role.is_flow() && !role.is_velocity() && it.depends_on_solution()),
-            growth::negative_diffusion,
-        ),
+    let terms: Vec<_> = study.zones(variable).flat_map(|(_, it)| in_cells(it)).collect();
+    let is_tensor = terms.iter().any(|(role, _)| matches!(role, Role::Tensor(..)));
+    let all = [
+        Check { may_find: blur::may_smear, find: blur::smearing },
+        Check { may_find: growth::may_outrun, find: growth::outrun },
+        Check { may_find: growth::may_be_negative, find: growth::negative_diffusion },
     ];
-    all.into_iter().filter(|it| it.0).map(|it| it.1).collect()
+    let anything = vec![ANY; study.weak.layout.variables];
+    let all = all.into_iter().filter(|check| (check.may_find)(study, variable, &anything));
+    all.chain(is_tensor.then_some(Check { may_find: |_, _, _| true, find: blur::leaking }))
+        .collect()
 }
 
 /// The checks of each variable that have found nothing yet.
@@ -61,11 +61,18 @@ impl Pending {
         let values =
             (0..self.checks.len()).map(|v| self.samples.iter().map(|it| corners(v, it)).collect());
         let (now, mut found) = (Snapshot { t, horizon, values: values.collect() }, Vec::new());
-        for (variable, checks) in self.checks.iter_mut().enumerate().filter(|it| !it.1.is_empty()) {
-            let locals = now.locals((study, &self.samples), variable, growth_rate);
-            checks.retain(|check| {
-                check(study, variable, &locals, &now).map(|it| found.push(it)).is_none()
-            });
+        let range = |values: &Vec<[f64; 4]>| {
+            let all = values.iter().flat_map(|corners| &corners[..=study.dimension()]);
+            all.map(|&value| Interval::point(value)).reduce(Interval::hull).unwrap_or(ANY)
+        };
+        let ranges: Vec<Interval> = now.values.iter().map(range).collect();
+        for (variable, checks) in self.checks.iter_mut().enumerate() {
+            if checks.iter().any(|check| (check.may_find)(study, variable, &ranges)) {
+                let locals = now.locals((study, &self.samples), variable, growth_rate);
+                checks.retain(|check| {
+                    (check.find)(study, variable, &locals, &now).map(|it| found.push(it)).is_none()
+                });
+            }
         }
         found
     }
@@ -90,6 +97,6 @@ impl Pending {
 }
 
 /// What the initial state shows.
-pub(crate) fn at_start(study: &Study) -> Vec<String> {
+pub(super) fn at_start(study: &Study) -> Vec<String> {
     Pending::new(study).run_at_start(study)
 }

@@ -11,7 +11,7 @@ use crate::streamline::Flow;
 use crate::weak::{Term, capacity, in_cells};
 
 /// The cells that are looked at: one for so many cells and steps of the run, within these limits.
-const SHARE: f64 = 30_000.0;
+const SHARE: f64 = 100_000.0;
 const COUNTS: [f64; 2] = [400.0, 8192.0];
 
 pub(super) struct Sample {

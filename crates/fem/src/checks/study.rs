@@ -1,6 +1,8 @@
 //! What the checks know about a problem.
 
-use parapod_problem::{Extent, Formula, Initial, Point as Arguments, Problem, Scheme, Variable};
+use parapod_problem::{
+    Extent, Formula, Initial, Interval, Point as Arguments, Problem, Scheme, Variable,
+};
 
 use crate::finite::short;
 use crate::geometry::{Point, bounds, minus, norm};
@@ -36,12 +38,23 @@ impl<'a> Study<'a> {
 
     /// The box around a domain, over the whole run.
     pub(super) fn everywhere(&self, domain: usize) -> Extent {
-        everywhere(&self.sites[domain].positions, self.problem.time)
+        everywhere(&self.sites[domain].corners, self.problem.time)
+    }
+
+    /// Bounds on a formula of a variable in a zone, given the range of each variable.
+    pub(super) fn bounds(
+        &self,
+        formula: &Formula,
+        (zone, variable): (usize, usize),
+        ranges: &[Interval],
+    ) -> Option<Interval> {
+        let place = self.everywhere(zone).with(Variable::U, ranges[variable]);
+        formula.bounds_with(&place, ranges).filter(|_| !formula.depends_on_gradient())
     }
 
     /// The box around the mesh.
     pub(super) fn corners(&self) -> [Point; 2] {
-        let zones = self.zones(0).flat_map(|(zone, _)| bounds(&self.sites[zone].positions));
+        let zones = self.zones(0).flat_map(|(zone, _)| self.sites[zone].corners);
         bounds(&zones.collect::<Vec<_>>())
     }
 
