@@ -40,7 +40,7 @@ fn a_missed_pulse_is_warned_of_and_averaging_delivers_it() {
 fn a_duty_cycle_is_warned_of_and_averaging_delivers_it() {
     case("duty-cycle", "").warns_before(&REMEDY);
     case("duty-cycle", "equation.source=mod(t, 0.2) < 0.07").warns_before(&REMEDY);
-    case("duty-cycle", "time.loads=averaged").gives("heat", 5.0, 1e-9).is_quiet();
+    case("duty-cycle", "time.loads=averaged").gives("heat", 5.0, 1e-9).stays_quiet();
     case("duty-cycle", "time.loads=averaged; equation.source=sin(1000*pi*t) > 0")
         .gives("heat", 5.0, 1e-6);
 }
@@ -89,7 +89,7 @@ fn averaged_signals_drive_a_system() {
         Run::of(Bundle::new("test.toml", system, overrides(settings), files))
     };
     run("").warns_before(&["system.signals", "averaged"]);
-    run("time.loads=averaged; time.scheme=crank-nicolson").gives("y1", 100.0, 1e-6).is_quiet();
+    run("time.loads=averaged; time.scheme=crank-nicolson").gives("y1", 100.0, 1e-6).stays_quiet();
 }
 
 #[test]
@@ -122,7 +122,7 @@ fn averaging_keeps_the_order_of_a_scheme() {
 fn an_exchange_that_switches_keeps_its_balance_under_averaging() {
     let vented = "equation.source=0; equation.initial=300; boundary.xmin.transfer=50*(t > 3.05); \
                   boundary.xmin.ambient=300; time.loads=averaged; output.minima.least=u";
-    let run = case("short-pulse", vented).is_quiet();
+    let run = case("short-pulse", vented).stays_quiet();
     assert!(run.solved.column("least").iter().all(|least| (least - 300.0).abs() < 1e-8));
 }
 
@@ -141,7 +141,7 @@ fn a_pulse_that_averaging_cannot_mend_names_a_step() {
         }
     }
     let shorter = "equation.source=0; equation.reaction=if(3.02 < t < 3.07, 20, 0); equation.initial=1; time.step=0.0025";
-    case("short-pulse", shorter).gives("heat", (-1.0_f64).exp(), 0.03).is_quiet();
+    case("short-pulse", shorter).gives("heat", (-1.0_f64).exp(), 0.03).stays_quiet();
 }
 
 #[test]
@@ -177,7 +177,7 @@ fn a_switch_in_time_is_sound() {
         "boundary.xmin.value=min(t, 1); boundary.xmax.flux=t > 4",
         "equation.diffusion=if(t < 5, 1, 2); equation.source=x",
     ] {
-        text(rod, settings).is_quiet();
+        text(rod, settings).stays_quiet();
     }
 }
 

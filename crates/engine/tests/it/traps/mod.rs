@@ -43,7 +43,7 @@ impl Run {
     }
 
     #[track_caller]
-    fn is_quiet(self) -> Self {
+    fn stays_quiet(self) -> Self {
         assert!(
             self.before.is_empty() && self.after.is_empty(),
             "{:?} {:?}",

@@ -9,7 +9,7 @@ const SCHEMES: [&str; 4] = ["implicit-euler", "crank-nicolson", "bdf2", "tr-bdf2
 
 #[test]
 fn uptake_ends_at_zero() {
-    assert!(case("uptake", "").gives("oxygen", 0.0, 1e-9).is_quiet().lowest() > -1e-12);
+    assert!(case("uptake", "").gives("oxygen", 0.0, 1e-9).stays_quiet().lowest() > -1e-12);
     for scheme in SCHEMES {
         case("uptake", &format!("time.scheme={scheme}")).gives("oxygen", 0.0, 1e-3);
     }
@@ -38,7 +38,7 @@ fn so_it_does_in_any_wording_and_dimension() {
 #[test]
 fn a_dead_core_has_its_depth() {
     let fed = "mesh.cells=100; equation.source=-u/(1e-4 + u); boundary.xmin.value=1; time.end=20; time.step=0.1";
-    case("uptake", fed).gives("oxygen", 0.02_f64.sqrt() / 3.0, 5e-4).is_quiet();
+    case("uptake", fed).gives("oxygen", 0.02_f64.sqrt() / 3.0, 5e-4).stays_quiet();
 }
 
 #[test]
@@ -50,15 +50,15 @@ fn a_substrate_of_several_variables_ends_at_zero() {
         variable.b = { diffusion = 0.01, source = "0.5*b*s/(0.001 + s)", initial = 0.1 }
         output.integrals = { s = "s", b = "b" }
     "#;
-    text(monod, "").gives("s", 0.0, 1e-8).gives("b", 0.6, 1e-8).is_quiet();
+    text(monod, "").gives("s", 0.0, 1e-8).gives("b", 0.6, 1e-8).stays_quiet();
     let pair = "variable.s.source=-1e4*s*b; variable.b.source=-1e4*s*b; variable.b.initial=0.4";
     text(monod, pair).gives("s", 0.6, 1e-8).gives("b", 0.0, 1e-8);
 }
 
 #[test]
 fn a_reactant_of_fractional_order_runs_out() {
-    case("half-order", "").gives("left", 0.0, 1e-12).is_quiet();
-    case("half-order", "time.end=1").gives("left", 0.25, 2e-3).is_quiet();
+    case("half-order", "").gives("left", 0.0, 1e-12).stays_quiet();
+    case("half-order", "time.end=1").gives("left", 0.25, 2e-3).stays_quiet();
     for settings in [
         "equation.source=-u^0.3",
         "equation.source=-sqrt(max(u, 0))",
@@ -86,7 +86,7 @@ fn a_root_of_something_that_goes_on_falling_still_fails() {
 fn growth_takes_the_root_that_grows() {
     let words = ["time.step", "grows at a rate", "shorten it"];
     case("wrong-root", "").gives("total", 1.0, 1e-4).warns_before(&words);
-    case("wrong-root", "time.step=0.005").gives("total", 1.0, 1e-4).is_quiet();
+    case("wrong-root", "time.step=0.005").gives("total", 1.0, 1e-4).stays_quiet();
     for settings in [
         "equation.initial=1e-20",
         "equation.initial=0.01*(1.5 + cos(pi*x))",
@@ -102,13 +102,13 @@ fn growth_takes_the_root_that_grows() {
 fn growth_that_diffusion_outweighs_is_sound() {
     let held = "equation.diffusion=1; equation.source=exp(u); equation.initial=0; boundary.xmin.value=0; \
                 boundary.xmax.value=0; time.end=100; time.step=10; output.probes.middle=[0.5]";
-    case("wrong-root", held).gives("middle", 0.14054, 1e-4).is_quiet();
+    case("wrong-root", held).gives("middle", 0.14054, 1e-4).stays_quiet();
 }
 
 #[test]
 fn a_quotient_that_only_looks_like_a_pole_is_passed() {
     let gate = "equation.source=-u/(exp(u) - 1); equation.initial=1.0037; time.end=3";
-    let run = case("uptake", gate).is_quiet();
+    let run = case("uptake", gate).stays_quiet();
     assert!(run.solved.value("oxygen") < -2.0);
 }
 

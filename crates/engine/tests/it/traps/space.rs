@@ -13,8 +13,8 @@ const PLATE: &str = r#"
 fn a_narrow_source_is_warned_of_and_a_point_delivers_it() {
     case("narrow-source", "").warns_before(&["equation.source", "[0.5, 0.5]", "[point]"]);
     let point = "equation.source=0; point.spot.at=[0.5, 0.5]; point.spot.source=1; parareal.tolerance=1e-10";
-    case("narrow-source", point).gives("heat", 1.0, 1e-9).is_quiet();
-    case("narrow-source", "mesh.cells=400; time.step=1").gives("heat", 1.0, 1e-3).is_quiet();
+    case("narrow-source", point).gives("heat", 1.0, 1e-9).stays_quiet();
+    case("narrow-source", "mesh.cells=400; time.step=1").gives("heat", 1.0, 1e-3).stays_quiet();
 }
 
 #[test]
@@ -48,7 +48,7 @@ fn so_is_anything_narrow_in_any_dimension() {
 #[test]
 fn a_thin_layer_is_warned_of_and_nodes_on_its_faces_resolve_it() {
     case("thin-layer", "").warns_before(&["equation.diffusion", "layer about 0.005 thick"]);
-    case("thin-layer", "mesh.cells=200").gives("behind", 0.49, 0.005).is_quiet();
+    case("thin-layer", "mesh.cells=200").gives("behind", 0.49, 0.005).stays_quiet();
     for settings in [
         "equation.diffusion=1 - 0.9999*exp(-((x - 0.52)/0.01)^8)",
         "equation.diffusion=if(abs(x - 0.5) < 1e-9, 1e-10, 1)",
@@ -64,7 +64,7 @@ fn a_thin_layer_is_warned_of_and_nodes_on_its_faces_resolve_it() {
 
 #[test]
 fn a_region_starts_with_its_own_heat() {
-    case("region-initial", "").gives("heat", 4.0, 1e-9).is_quiet();
+    case("region-initial", "").gives("heat", 4.0, 1e-9).stays_quiet();
     let heavy = "region.chip.capacity=5; equation.initial=1; output.contents.stored=u";
     case("region-initial", heavy).gives("stored", 23.0, 1e-9);
     let solid = "mesh.symmetry=axial; mesh.refine=1";
@@ -88,7 +88,7 @@ fn jumps_that_the_mesh_resolves_are_sound() {
         "equation.diffusion=if(hypot(x - 0.5, y - 0.5) < 0.23, 100, 1)",
         "output.integrals.half=u*(x < 0.5)",
     ] {
-        text(PLATE, settings).is_quiet();
+        text(PLATE, settings).stays_quiet();
     }
 }
 
@@ -96,5 +96,5 @@ fn jumps_that_the_mesh_resolves_are_sound() {
 fn a_layer_of_a_few_cells_needs_nodes_on_its_faces() {
     let wall = "equation.diffusion=if(0.51 < x < 0.59, 0.02, 1)";
     text(PLATE, wall).warns_before(&["equation.diffusion", "put nodes on both its faces"]);
-    text(PLATE, &format!("{wall}; mesh.cells=[100, 2]")).is_quiet();
+    text(PLATE, &format!("{wall}; mesh.cells=[100, 2]")).stays_quiet();
 }
