@@ -65,6 +65,7 @@ use parapod_problem::{Error, Model, Place, Problem};
 use parapod_system::{Csr, System};
 
 pub use crate::checks::Review;
+pub use crate::checks::blind::BlindSpots;
 pub use crate::comparison::Norms;
 pub use crate::coupled::Unit;
 use crate::field::Field;
@@ -134,6 +135,21 @@ impl Discretisation {
         match (self.field(), &self.problem.model) {
             (Some(field), Model::Pde(pde)) => checks::before_run(&field.study(&self.problem, pde)),
             _ => system_warnings(&self.problem),
+        }
+    }
+
+    /// What solves with half the step or half the cells may not show.
+    pub fn blind_spots(&self) -> BlindSpots {
+        match (self.field(), &self.problem.model) {
+            (Some(field), Model::Pde(pde)) => checks::blind::of(&field.study(&self.problem, pde)),
+            (_, Model::System(system)) => {
+                let grid = self.problem.time;
+                let signals = system.signals.iter().filter(|_| !grid.averages);
+                let mut all = signals.chain(system.operators.iter().map(|it| &it.factor));
+                let found = all.find(|formula| checks::blind::jumps_in_step(formula, grid));
+                BlindSpots { in_step: found.map(|it| it.place().clone()), ..BlindSpots::default() }
+            }
+            _ => unreachable!("the kind follows the model"),
         }
     }
 

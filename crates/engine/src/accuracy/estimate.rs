@@ -1,7 +1,8 @@
 //! From the comparisons of a finished job to its estimates, and to what the user should know of them.
 
+use parapod_fem::BlindSpots;
 use parapod_output::{Accuracy, QuantityAccuracy, Refine, scientific, significant};
-use parapod_problem::{Initial, Scheme, Shape, quote};
+use parapod_problem::{Formula, Initial, Place, Scheme, quote};
 use parapod_schedule::{Companion, Status};
 
 use super::compare::{Change, Gap};
@@ -33,6 +34,8 @@ struct Solves<'a> {
     peaks: Vec<f64>,
     /// The first of those that was computed, and not given.
     first: usize,
+    /// A formula that jumps inside a step or a cell, whichever the axis is about.
+    jump: Option<Place>,
 }
 
 fn ratio(part: f64, whole: f64) -> f64 {
@@ -45,7 +48,7 @@ fn largest(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 impl<'a> Solves<'a> {
-    fn new(job: &'a Job, status: &'a Status, axis: Axis) -> Option<Self> {
+    fn new(job: &'a Job, status: &'a Status, axis: Axis, blind: &BlindSpots) -> Option<Self> {
         let all = job.variants().zip(&job.companions).zip(&status.companions);
         let solved =
             all.filter(|((variant, _), found)| variant.axis == axis && found.trouble.is_none());
@@ -79,7 +82,8 @@ impl<'a> Solves<'a> {
         let expected =
             if (axis, scheme) == (Axis::Time, Scheme::ImplicitEuler) { 1.0 } else { 2.0 };
         let ladder = Ladder { sizes, own, expected, noise };
-        Some(Self { job, axis, ladder, pairs, gaps, scales, peaks, first })
+        let jump = if axis == Axis::Time { &blind.in_step } else { &blind.in_cell }.clone();
+        Some(Self { job, axis, ladder, pairs, gaps, scales, peaks, first, jump })
     }
 
     /// The largest of a measure over the states and variables, for each pair of solves.
@@ -90,15 +94,37 @@ impl<'a> Solves<'a> {
         self.gaps.iter().map(over).collect()
     }
 
+    /// Solves that agree prove nothing if they `may_snap` to the same node or the same step.
+    fn judge(&self, differences: &[f64], may_snap: bool) -> Finding {
+        match self.ladder.judge(differences) {
+            Finding::Error(error, _) if may_snap && error <= 10.0 * NEGLIGIBLE => {
+                Finding::Erratic(f64::NAN)
+            }
+            Finding::Lost(_) if may_snap => Finding::Erratic(f64::NAN),
+            finding => finding,
+        }
+    }
+
     fn states(&self) -> Finding {
-        self.ladder.judge(&self.differences(|gap, at| ratio(gap.difference, self.scales[at])))
+        let differences = self.differences(|gap, at| ratio(gap.difference, self.scales[at]));
+        self.judge(&differences, self.jump.is_some())
+    }
+
+    /// Whether a column is an extreme over the nodes, or counts where the solution passes a level.
+    fn picks_nodes(&self, column: usize) -> bool {
+        let output = &self.job.problem().output;
+        let first = output.integrals.len() + output.probes.len() + output.fluxes.len();
+        let compares = |it: &Formula| it.softened(&Formula::constant(1.0)) != *it;
+        (first..first + output.maxima.len() + output.minima.len()).contains(&column)
+            && self.axis == Axis::Mesh
+            || output.integrals.get(column).is_some_and(|it| compares(&it.formula))
     }
 
     /// The nodes of a coarser box need not be nodes of the job's, and then tell nothing of those.
     fn nodes(&self) -> Option<f64> {
         let differences = self.differences(|gap, at| ratio(gap.at_nodes, self.scales[at]));
         match self.ladder.own {
-            0 => self.ladder.judge(&differences).error(),
+            0 => self.judge(&differences, self.jump.is_some()).error(),
             1 => Some(self.ladder.extrapolate(&differences, self.states().order())),
             _ => None,
         }
@@ -112,7 +138,10 @@ impl<'a> Solves<'a> {
             let magnitude = largest(changes.iter().map(|all| all[column].magnitude));
             let relative = |all: &Vec<Change>| ratio(all[column].difference, magnitude);
             let differences: Vec<_> = changes.iter().map(relative).collect();
-            let error = match (ladder.judge(&differences), &differences[..]) {
+            let is_exact = states.error().is_some_and(|error| error <= NEGLIGIBLE);
+            let may_snap = self.jump.is_some() || !is_exact && self.picks_nodes(column);
+            let error = match (self.judge(&differences, may_snap), &differences[..]) {
+                (Finding::Erratic(order), _) if may_snap && order.is_nan() => return None,
                 // A point lies anywhere in a cell of a coarser mesh, which therefore tells no order for
                 // it. It only shows a value that changes as much with every halving.
                 (Finding::Erratic(_), &[first, second]) if ladder.own == 1 => {
@@ -145,6 +174,12 @@ impl<'a> Solves<'a> {
             )),
             _ => {}
         }
+        remarks.extend(self.jump.as_ref().map(|place| {
+            format!(
+                "{}, so the error of {name} may be larger than estimated.",
+                self.describe(place)
+            )
+        }));
         let against = |scale: &dyn Fn(&Gap, usize) -> f64| {
             let differences = self.differences(|gap, at| ratio(gap.difference, scale(gap, at)));
             self.ladder.extrapolate(&differences, order)
@@ -166,6 +201,14 @@ impl<'a> Solves<'a> {
         remarks
     }
 
+    fn describe(&self, jump: &Place) -> String {
+        let piece = if self.axis == Axis::Time { "step" } else { "cell" };
+        format!(
+            "{} jumps inside a {piece}, which finer solves can get equally wrong",
+            quote(jump.key())
+        )
+    }
+
     fn notes(&self) -> Vec<String> {
         let (name, expected) = (self.axis.name(), self.ladder.expected);
         let why = match self.states() {
@@ -181,6 +224,7 @@ impl<'a> Solves<'a> {
                  the solution is not resolved or not smooth. Refine it, and estimate again",
                 significant((order * 10.0).round() / 10.0 + 0.0, 2)
             ),
+            Finding::Erratic(_) if let Some(jump) = &self.jump => self.describe(jump),
             Finding::Erratic(_) => "the solves that could be made give no estimate".to_owned(),
         };
         vec![format!("Cannot tell the error of {name}: {why}.")]
@@ -197,17 +241,20 @@ fn troubles(job: &Job, status: &Status, axis: Axis) -> Vec<String> {
 }
 
 /// What a finer mesh cannot show.
-fn blind_spots(job: &Job) -> Option<String> {
+fn blind_spots(job: &Job, is_curved: bool) -> Option<String> {
     let pde = job.problem().pde()?;
     let is_given = pde.equations.iter().any(|it| matches!(it.initial, Initial::Values(_)));
     let spots = [
-        (matches!(pde.mesh.shape, Shape::File(_)), "the straight sides of the file's cells"),
+        (is_curved, "the straight sides of the file's cells"),
         (!pde.data.is_empty(), "the values of `[data]`"),
         (is_given, "the initial values from a file"),
     ];
     let spots: Vec<_> = spots.into_iter().filter(|spot| spot.0).map(|spot| spot.1).collect();
+    let curve = " The boundary looks curved, so the true error may be several times as large. `refine` makes \
+                 it no rounder: mesh it again with smaller cells, and compare the results.";
+    let curve = if is_curved { curve } else { "" };
     (!spots.is_empty())
-        .then(|| format!("The error of the mesh takes {} as exact.", spots.join(" and ")))
+        .then(|| format!("The error of the mesh takes {} as exact.{curve}", spots.join(" and ")))
 }
 
 /// An axis that the problem lacks has no error, and one without a finding may have any.
@@ -234,6 +281,7 @@ fn refine([time, mesh]: [Option<Finding>; 2]) -> Option<Refine> {
 /// The estimates of a job that was asked for them, given its last status.
 pub(crate) fn estimate(job: &Job, status: &Status, is_converged: bool) -> Accuracy {
     let (mut accuracy, names) = (Accuracy::default(), job.discretisation().observed_names());
+    let blind = job.discretisation().blind_spots();
     let applies = [job.problem().scheme != Scheme::Steady, job.problem().pde().is_some()];
     let (mut findings, mut columns) =
         (applies.map(|it| (!it).then_some(Finding::Lost(0.0))), [vec![], vec![]]);
@@ -242,7 +290,7 @@ pub(crate) fn estimate(job: &Job, status: &Status, is_converged: bool) -> Accura
             continue;
         }
         let (name, notes) = (axis.name(), &mut accuracy.notes);
-        let Some(solves) = Solves::new(job, status, axis) else {
+        let Some(solves) = Solves::new(job, status, axis, &blind) else {
             notes.push(format!(
                 "Cannot tell the error of {name}. {}",
                 troubles(job, status, axis).concat()
@@ -256,14 +304,14 @@ pub(crate) fn estimate(job: &Job, status: &Status, is_converged: bool) -> Accura
         if !unknown.is_empty() && solves.states().error().is_some() {
             notes.push(format!(
                 "Cannot tell the error of {name} in {}{}: the differences between solves do not \
-                 fall steadily, or are lost in the tolerance.",
+                 fall steadily, or are too small to be believed.",
                 unknown[..unknown.len().min(MOST_NAMED)].join(", "),
                 if unknown.len() > MOST_NAMED { " and others" } else { "" },
             ));
         }
         if axis == Axis::Mesh && solves.states().error().is_some() {
             accuracy.mesh_at_nodes = solves.nodes();
-            notes.extend(blind_spots(job));
+            notes.extend(blind_spots(job, blind.is_curved));
         }
     }
     if !is_converged {

@@ -12,6 +12,8 @@ use crate::job::Job;
 /// standard errors of the checks.
 const NOTICEABLE: f64 = 0.01;
 const STANDARD_ERRORS: f64 = 4.0;
+/// The share of its largest value down to which a quantity has digits.
+const ROUND_OFF: f64 = 1e-9;
 const MOST_NAMED: usize = 4;
 
 #[derive(Clone, Copy)]
@@ -60,7 +62,10 @@ impl Misses {
         // Short pulses are hit too seldom for a standard error, but stand far out of the rows.
         let is_clear = mean.abs() > STANDARD_ERRORS * (variance / (self.count - 1.0)).sqrt()
             || whole > 3.0 * self.rows.width();
-        let matters = mean.abs() > (NOTICEABLE * whole).max(10.0 * tolerance * self.largest);
+        // Rows and checks lie on one fine solve, whose steps are far more exact than the tolerance.
+        let late = self.rows.0.abs().max(self.rows.1.abs());
+        let noise = (0.01 * tolerance * late).max(ROUND_OFF * self.largest);
+        let matters = mean.abs() > (NOTICEABLE * whole).max(noise);
         (is_clear && matters).then_some(mean)
     }
 }

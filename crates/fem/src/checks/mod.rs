@@ -3,6 +3,7 @@
 //! Each check estimates the harm, and stays silent while that is small. A warning names its cause, its
 //! place and a remedy.
 
+pub(crate) mod blind;
 mod blur;
 mod cells;
 mod growth;

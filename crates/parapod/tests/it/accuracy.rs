@@ -128,8 +128,56 @@ fn the_error_of_a_gmsh_mesh_is_found() {
         let desk = Desk::with(mode(&mesh, 2, "step = 0.025, scheme = \"crank-nicolson\""));
         desk.write("square.msh", square(7));
         let found = assert_mode(&desk, 2, "mesh", "");
-        assert!(found["notes"].to_string().contains("straight sides"), "{found}");
+        assert!(!found["notes"].to_string().contains("curved"), "{found}");
     }
+}
+
+#[test]
+fn a_curved_boundary_is_named() {
+    let desk = Desk::with(mode("file = \"disk.msh\"", 2, "step = 0.1"));
+    let rim = (0..24).map(|at| (at, (f64::from(at) * std::f64::consts::PI / 12.0).sin_cos()));
+    let nodes: String = rim.map(|(at, (y, x))| format!("{} {x} {y} 0\n", at + 2)).collect();
+    let cells: String = (0..24)
+        .map(|at| format!("{} 2 2 1 1 1 {} {}\n", at + 1, at + 2, (at + 1) % 24 + 2))
+        .collect();
+    let head = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n25\n1 0 0 0\n";
+    desk.write("disk.msh", format!("{head}{nodes}$EndNodes\n$Elements\n24\n{cells}$EndElements\n"));
+    let found = accuracy(&desk, "--set mesh.refine=3");
+    assert!(found["notes"].to_string().contains("looks curved"), "{found}");
+}
+
+#[test]
+fn solves_that_make_the_same_error_prove_nothing() {
+    let desk = Desk::with(
+        r#"
+        mesh = { box = [1], cells = 10 }
+        equation = { diffusion = 1, source = "t < 0.102" }
+        time = { end = 1, step = 0.01 }
+        output.integrals.heat = "u"
+        "#,
+    );
+    let found = accuracy(&desk, "");
+    assert!(found["series"][0]["time"].is_null(), "{found}");
+    assert!(found["notes"].to_string().contains("jumps inside a step"), "{found}");
+
+    desk.write(
+        "p.toml",
+        r#"
+        mesh = { box = [1], cells = 10 }
+        equation.diffusion = "if(x < 0.505, 1, 10)"
+        boundary = { xmin.value = 0, xmax.value = 1 }
+        time.steady = true
+        output.maxima.most = "u"
+        "#,
+    );
+    let found = accuracy(&desk, "");
+    assert!(found["mesh"].is_null(), "{found}");
+    assert!(found["notes"].to_string().contains("jumps inside a cell"), "{found}");
+    let found = accuracy(
+        &desk,
+        "--set equation.diffusion=1 --set equation.source=8 --set boundary.xmax.value=0.08",
+    );
+    assert!(found["mesh"].is_f64() && found["series"][0]["mesh"].is_null(), "{found}");
 }
 
 #[test]

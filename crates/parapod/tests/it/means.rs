@@ -68,3 +68,12 @@ fn rows_that_give_the_right_mean_get_none() {
         );
     }
 }
+
+#[test]
+fn an_offset_or_an_early_peak_hides_no_aliasing() {
+    for value in ["101325+cos(2*pi*t)/2", "1+cos(2*pi*t)+1e6*exp(-t)"] {
+        let flags = format!("{COSTLY} --set boundary.xmin.value={value}");
+        let (_, warnings) = mean(&Desk::with(CRESTS), &flags);
+        assert!(warnings.contains("aliasing"), "{value}: {warnings}");
+    }
+}

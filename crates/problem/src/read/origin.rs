@@ -75,7 +75,13 @@ impl Calendar {
                 "give `start` in [time] with its offset, which then holds for dates without one";
             warnings.push(place.error(message).with_help(help));
         }
-        Ok(Origin { moment, unit: self.unit.unwrap_or(UNITS[0]) })
+        let is_first_clock = self.start.is_none() && !moment.has_date;
+        Ok(Origin {
+            moment,
+            unit: self.unit.unwrap_or(UNITS[0]),
+            has_unit: self.unit.is_some(),
+            is_first_clock,
+        })
     }
 }
 
@@ -99,9 +105,23 @@ fn midnight(time: Nanos) -> Nanos {
 pub(super) struct Origin {
     moment: Moment,
     unit: (&'static str, Nanos),
+    /// Whether that unit was given.
+    has_unit: bool,
+    /// Whether t = 0 is merely the first clock time of a table.
+    is_first_clock: bool,
 }
 
 impl Origin {
+    /// The clock time at t = 0, if nobody chose it and it is not midnight.
+    pub fn odd_start(&self) -> Option<Moment> {
+        Some(self.moment).filter(|it| self.is_first_clock && it.local.rem_euclid(DAY) != 0)
+    }
+
+    /// How many of a unit of so many seconds make the given unit of t, if they differ.
+    pub fn factor_to(&self, seconds: f64) -> Option<f64> {
+        Some((self.unit.1 / SECOND) as f64 / seconds).filter(|&it| self.has_unit && it != 1.0)
+    }
+
     /// In the unit of t.
     pub fn duration(&self, nanos: Nanos) -> f64 {
         nanos as f64 / self.unit.1 as f64

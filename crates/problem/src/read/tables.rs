@@ -165,17 +165,41 @@ impl Pending<'_> {
     fn finish(self, origin: &Origin, warnings: &mut Vec<Error>) -> Result<Table, Error> {
         let Series { times, values, ends, warnings: own } = self.series;
         warnings.extend(own);
-        let mut remarks = Vec::new();
+        let (mut remarks, place) = (Vec::new(), &self.entry.place);
         let (times, unit, natural) = match times {
             Times::Numbers { times, unit, hint } => {
                 remarks.extend(hint.as_ref().map(Error::to_string));
                 warnings.extend(hint.filter(|_| self.outside != Outside::Error));
+                warnings.extend(unit.and_then(|it| origin.factor_to(it)).map(|factor| {
+                    let error = place.error("has plain numbers as times, in another unit than `time.unit`, which converts only dates");
+                    error.with_help(format!("call it as {}(t*{}), and take the unit out of its heading", self.entry.name, show(factor)))
+                }));
                 (times, unit, None)
             }
             Times::Dates(dates) => {
                 remarks.push(origin.remark(&dates));
                 let times = origin.times(&dates);
                 let natural = natural_period(&dates, &times, origin);
+                if let Some(start) =
+                    origin.odd_start().filter(|_| self.outside == Outside::Periodic)
+                {
+                    let error = place.error(format!(
+                        "repeats by the clock, but t = 0 is its first row, {start}"
+                    ));
+                    warnings.push(error.with_help(
+                        "give `start = 00:00:00` in [time], or the clock time that is meant",
+                    ));
+                }
+                if let Some(((period, value), natural)) =
+                    self.period.zip(natural).filter(|it| it.0.0 > 3.0 * it.1)
+                {
+                    let (period, natural) = (show(period), show(natural));
+                    let error = value.place.error(format!(
+                        "is {period} in the unit of t, but the rows fill a period of {natural}"
+                    ));
+                    warnings
+                        .push(error.with_help(format!("give period = {natural}, or leave it out")));
+                }
                 (times, Some(1.0 / origin.duration(SECOND)), natural)
             }
         };

@@ -23,7 +23,7 @@ fn is_customary(value: f64) -> bool {
     (is_run('9', 2) && (value.abs() >= 99.0 || value < 0.0))
         || (value.abs() > 100.0 && is_among(&digits, OTHERS))
         || (value < 0.0 && (is_run('8', 3) || is_run('7', 3)))
-        || [-127.0, -273.15, -9990.0].contains(&value)
+        || [-127.0, -273.15, -9990.0, -999.25, -9999.25].contains(&value)
 }
 
 /// The customary markers among `values` that lie far from the rest, in ascending size. Neither

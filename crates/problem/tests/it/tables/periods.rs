@@ -141,3 +141,20 @@ fn a_period_is_checked_and_may_use_parameters() {
     );
     assert_refused(with_table(text, "period = 3", &[]), "needs outside = \"periodic\"");
 }
+
+#[test]
+fn a_day_that_starts_late_or_a_period_in_another_unit_is_warned_of() {
+    let day = |first: u32| {
+        (first..first + 24).map(|hour| format!("{hour:02}:00,{hour}\n")).collect::<String>()
+    };
+    let late = |flags: &[&str]| {
+        with_table(&day(1), PERIODIC, &[&["time.unit=h"], flags].concat()).unwrap()
+    };
+    assert_warns(&late(&[]), &["t = 0 is its first row"], "");
+    assert_warns(&late(&["time.start=00:00:00"]), &[], "");
+    assert_eq!(at(&late(&["time.start=00:00:00"]), 36.0), 12.0);
+    let long = with_table(&day(0), "outside = 'periodic', period = 24", &["time.unit=d"]).unwrap();
+    assert_warns(&long, &["the rows fill a period of 1"], "");
+    let seconds = with_table("time (s),w\n0,0\n7200,2\n", "", &["time.unit=h"]).unwrap();
+    assert_warns(&seconds, &["another unit"], "");
+}
