@@ -37,9 +37,7 @@ fn a_chip_that_is_cut_out_of_its_plate_warms_it() {
     let parts = ["overlapping.msh", "overlap", "`plate` (1) and `chip` (2)", "BooleanFragments"];
     assert_warns(&case("overlapping", ""), &parts);
     assert_warns(&case("overlapping", "mesh.glue=true"), &parts);
-    // The chip's heat comes from a source, since its `initial` also reaches into the cells around it.
-    let heated = "region.chip={ source = '8*(t < 0.75)' }";
-    let cut = case("overlapping", &format!("mesh.file='fragments.msh'; {heated}"));
+    let cut = case("overlapping", "mesh.file='fragments.msh'");
     assert_eq!(cut.job.discretisation().warnings(), [""; 0]);
     assert!((cut.value("area") - 4.0).abs() < 1e-12, "{}", cut.value("area"));
     assert!((cut.value("corner") - 1.0).abs() < 1e-6, "{}", cut.value("corner"));

@@ -46,10 +46,13 @@ impl Audit<'_> {
         self.function.eval(&Arguments::time(t))
     }
 
+    fn is_backward(&self) -> bool {
+        matches!(self.time.1, Scheme::ImplicitEuler | Scheme::Bdf2)
+    }
+
     /// What a backward scheme has taken in beyond the trapezoidal rule.
     fn lag(&self, t: f64) -> f64 {
-        let is_backward = matches!(self.time.1, Scheme::ImplicitEuler | Scheme::Bdf2);
-        f64::from(is_backward) * self.time.0.step() / 2.0 * (self.at(t) - self.at(0.0))
+        f64::from(self.is_backward()) * self.time.0.step() / 2.0 * (self.at(t) - self.at(0.0))
     }
 
     /// Returns the step that it reached.
@@ -94,8 +97,10 @@ impl Audit<'_> {
         self.means.push((mean.value, span.width()));
         let ends = Interval::between(old, new);
         self.sampled = Some(self.sampled.map_or(ends, |all| all.hull(ends)));
-        if off.abs() > 1.001 * self.worst[0] {
-            self.worst = [off.abs(), span.high, off.abs() / mean.range.hull(ends).width()];
+        // A backward scheme is wrong about a switch in the middle of a step, where the trapezoid is right.
+        let off = if self.is_backward() { (new - mean.value) * span.width() } else { off }.abs();
+        if off > 1.001 * self.worst[0] || self.worst[1] == 0.0 {
+            self.worst = [off, span.high, off / mean.range.hull(ends).width()];
         }
     }
 }
@@ -124,6 +129,7 @@ fn missed(function: &Formula, time: Time, (rest, is_level): (f64, bool)) -> Opti
         || error > (OF_MANY * effect).max(1.5 * jump);
     let matters = error > size(0.0) * if is_level { 1e-12 } else { 1e-3 };
     let [_, at, lasts] = audit.worst;
+    let lasts = if lasts > 0.0 { lasts } else { time.0.step() };
     (is_missed && matters)
         .then(|| Missed([error / effect.max(error), at, lasts.min(time.0.step()) / 20.0]))
 }

@@ -201,3 +201,8 @@ fn a_background_hides_no_pulse() {
             .warns_before(&REMEDY);
     }
 }
+
+#[test]
+fn a_warning_names_the_step_of_the_switch() {
+    case("short-pulse", "equation.source=t < 0.15").warns_before(&["ends at t = 0.2", "33%"]);
+}
