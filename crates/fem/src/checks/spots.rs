@@ -171,8 +171,11 @@ fn missed(study: &Study, input: &Input, function: &Formula) -> Option<(f64, [Poi
             / cubature.cells[it.cell].0.measure
     };
     let heart = pieces.iter().max_by(|a, b| density(a).total_cmp(&density(b)))?;
-    (share > limit && share.is_finite())
-        .then(|| (share, cubature.cells[heart.cell].0.around(heart.part, 0.0)))
+    let cell = &cubature.cells[heart.cell].0;
+    // A factor such as `1/x^2` has no integral at the axis, where what it multiplies vanishes.
+    let is_on_axis = study.weak.pde.mesh.symmetry.is_some() && cell.around(WHOLE, 0.0)[0][0] == 0.0;
+    (share > limit && share.is_finite() && !(is_on_axis && input.kind == Kind::Factor))
+        .then(|| (share, cell.around(heart.part, 0.0)))
 }
 
 pub(super) fn warning(study: &Study, input: &Input) -> Option<String> {
