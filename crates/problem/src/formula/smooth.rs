@@ -47,7 +47,8 @@ impl Grain {
                 self.forgives_kinks() || 2.0 * a.width() <= (1.0 - size.high).max(size.low - 1.0)
             }
             Log | Log2 | Log10 => is_level(a, reach / 3.0),
-            Exp | Sinh | Cosh => a.width() <= reach,
+            // Around the crest of a bell, a small change of the exponent spans much of the bell.
+            Exp | Sinh | Cosh => a.width() <= if self.forgives_kinks() { reach } else { 0.25 },
             Tanh | Sech | Erf | Erfc => a.width() <= reach / 2.0,
             Atan | Asinh => a.width() <= reach / 2.0 || is_level(a, reach / 3.0),
             Sin | Cos => a.width() <= (2.0 * self.0 as f64).max(1.0),
