@@ -1,11 +1,12 @@
 //! Values that the exact solution cannot pass, by the maximum principle.
 //!
 //! Where a variable first reached such a value it would have an extremum. Diffusion and flow do not move it
-//! further there, so a limit moves only as fast as sources and reactions push it, as long as no flux does.
+//! further there, so a limit moves only as fast as sources, reactions and fluxes push it.
 
 use parapod_problem::{Condition, Formula, Interval, Variable};
 
 use super::study::Study;
+use super::sudden::near;
 use crate::form::Role;
 use crate::layout::Extent;
 use crate::points;
@@ -18,8 +19,22 @@ const ROUNDS: usize = 4;
 struct Gain {
     domain: usize,
     formula: Formula,
-    /// In cells it is a rate. Anywhere else it has no bound as one.
+    /// Whether the formula bounds how fast it does so, as that of a point cannot.
     is_rate: bool,
+}
+
+/// A generous estimate of how fast a flux of 1 can move a variable over the run: as on a deep body, and as if it
+/// all stayed in one layer of cells. The factor allows for corners.
+fn rate_of_flux(study: &Study, variable: usize, domain: usize) -> Option<f64> {
+    let (pde, sites) = (study.weak.pde, &study.sites[domain].positions);
+    let is_plain = !pde.has_changing_storage(variable) && pde.velocities(variable).next().is_none();
+    let rates = sites.iter().step_by(sites.len() / 8 + 1).map(|&at| {
+        let (_, crossing, conductance) = near(study, variable, at)?;
+        let rate =
+            4.0 * (1.0 / (crossing * study.problem.time.end).sqrt() + 1.0 / crossing) / conductance;
+        Some(rate).filter(|rate| is_plain && rate.is_normal())
+    });
+    rates.reduce(|a, b| Some(a?.max(b?)))?
 }
 
 fn gains(study: &Study, variable: usize) -> Vec<Gain> {
@@ -37,10 +52,13 @@ fn gains(study: &Study, variable: usize) -> Vec<Gain> {
     for (boundary, each) in weak.pde.boundaries_of(variable) {
         if let Condition::Natural { flux, transfer, .. } = &each.condition {
             let exchange = transfer.as_ref().map(|[transfer, ambient]| transfer * &(ambient - &u));
+            let domain = weak.layout.domain(Extent::Facets { boundary });
+            let (gain, per_flux) =
+                (Formula::sum(flux.iter().chain(&exchange)), rate_of_flux(study, variable, domain));
             all.push((
-                weak.layout.domain(Extent::Facets { boundary }),
-                Formula::sum(flux.iter().chain(&exchange)),
-                false,
+                domain,
+                &gain * &Formula::constant(per_flux.unwrap_or(1.0)),
+                per_flux.is_some(),
             ));
         }
     }
@@ -80,7 +98,7 @@ struct End<'a> {
 }
 
 impl End<'_> {
-    /// The fastest rate at which anything pushes outwards among some values; `None` if a flux does.
+    /// The fastest rate at which anything pushes outwards among some values; `None` if that has no bound.
     fn push(&self, values: Interval) -> Option<f64> {
         self.gains.iter().try_fold(0.0_f64, |most, gain| {
             let place = self.study.everywhere(gain.domain).with(Variable::U, values);

@@ -28,7 +28,11 @@ struct Jump {
 }
 
 /// The coefficients at a position, the time in which diffusion crosses a cell there, and that cell's conductance.
-fn near<'a>(study: &Study<'a>, variable: usize, at: Point) -> Option<(Material<'a>, f64, f64)> {
+pub(super) fn near<'a>(
+    study: &Study<'a>,
+    variable: usize,
+    at: Point,
+) -> Option<(Material<'a>, f64, f64)> {
     let all = study.zones(variable).flat_map(|(zone, material)| {
         let sites = &study.sites[zone];
         let apart = move |(index, site): (usize, &Point)| {

@@ -97,9 +97,12 @@ fn refining_as_advised_mends_it() {
 
 #[test]
 fn a_small_loss_hides_no_undershoot() {
-    for loss in
-        ["equation.reaction=1e-3", "equation.source=-1", "boundary.xmax.flux=1e-16*(10^4 - u^4)"]
-    {
+    for loss in [
+        "equation.reaction=1e-3",
+        "equation.source=-1",
+        "boundary.xmax.flux=-1e-3",
+        "boundary.xmax.flux=1e-16*(10^4 - u^4)",
+    ] {
         case("undershoot", loss).warns_after(&["falls to -2"]);
     }
 }
@@ -121,4 +124,12 @@ fn a_spill_is_smeared_too() {
     let spill = "point.spill.at=[0.1]; point.spill.source=t <= 0.04; boundary.xmin.value=0";
     text(CHANNEL, spill).warns_after(&["equation.stabilise"]);
     text(CHANNEL, &format!("{spill}; point.spill.source=1")).stays_quiet();
+}
+
+#[test]
+fn a_flux_may_take_a_body_past_its_initial_value() {
+    for mesh in ["mesh.cells=10", "mesh.cells=200", "mesh.symmetry=spherical"] {
+        let cooled = "boundary.xmin={}; boundary.xmax.flux=-1; equation.lumped=true; time.end=5";
+        assert!(case("undershoot", &format!("{cooled}; {mesh}")).stays_quiet().lowest() < 0.0);
+    }
 }
