@@ -129,7 +129,7 @@ fn a_spill_is_smeared_too() {
 #[test]
 fn a_flux_may_take_a_body_past_its_initial_value() {
     for mesh in ["mesh.cells=10", "mesh.cells=200", "mesh.symmetry=spherical"] {
-        let cooled = "boundary.xmin={}; boundary.xmax.flux=-1; equation.lumped=true; time.end=5";
+        let cooled = "boundary={ xmax.flux = -1 }; equation.lumped=true; time.end=5";
         assert!(case("undershoot", &format!("{cooled}; {mesh}")).stays_quiet().lowest() < 0.0);
     }
 }
