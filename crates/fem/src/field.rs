@@ -95,10 +95,9 @@ impl Field {
         warnings.extend(advice::peak_warnings(pde, &units, geometry.node_position(0)));
         warnings.extend(advice::crossing_warnings(&weak, problem.time));
         warnings.extend(pins::warnings(pde, &layout, [&base, geometry]));
-        warnings.extend(checks::before_run(&study));
         let zones = sites[..layout.zones.len()].iter();
         let positions = zones.flat_map(|zone| zone.positions.iter().copied()).collect();
-        let field = Self {
+        let mut field = Self {
             levels,
             warnings,
             notes,
@@ -115,6 +114,7 @@ impl Field {
         };
         let size = field.size(0);
         require_room(&pde.mesh.size_place, size.nodes as f64, "nodes", size.bytes as f64, memory)?;
+        field.warnings.extend(checks::before_run(&field.study(problem, pde)));
         Ok(field)
     }
 

@@ -110,6 +110,15 @@ impl Shape {
         Self { measure, ..Self::default() }
     }
 
+    /// The length, area or volume of any simplex, wherever it lies in space.
+    pub fn measure_of(corners: &[Point]) -> f64 {
+        if corners.len() == 4 {
+            signed_measure(corners).abs()
+        } else {
+            Self::of_facet(corners).measure
+        }
+    }
+
     /// The gradient of the P1 function with these corner values. Differences keep it accurate
     /// when the function has a large mean.
     #[inline]

@@ -4,10 +4,10 @@ use parapod_problem::{Error, Initial, Pde, Point as Arguments, Storage, Variable
 
 use crate::body::Geometry;
 use crate::finite::finite_at;
-use crate::geometry::{Point, Rule, Shape};
+use crate::geometry::{Point, Rule};
 use crate::layout::Layout;
 use crate::level::Level;
-use crate::lumps::nudged;
+use crate::lumps::{corner_shares, nudged};
 use crate::mesh::Mesh;
 use crate::weak::capacity;
 
@@ -61,14 +61,9 @@ fn on_rims(pde: &Pde, layout: &Layout, level: &Level, mesh: &Mesh) -> Vec<Option
         };
         let mut shares = vec![0.0; mesh.points.len()];
         for cell in cells {
-            let corners = &mesh.positions(*cell)[..=mesh.dimension];
-            let (rule, measure) = (Rule::new(corners.len()), Shape::of_cell(corners).measure);
-            let weights =
-                rule.place(corners).map(|at| layout.weight.eval(&Arguments::at(&at, 0.0)));
-            let weights =
-                rule.spread([0, 1, 2, 3].map(|q| f64::from(q < rule.points) * weights[q]));
-            for (&point, weight) in cell[..rule.points].iter().zip(weights) {
-                shares[point as usize] += measure * weight;
+            let own = corner_shares(&mesh.positions(*cell)[..=mesh.dimension], &layout.weight);
+            for (&point, share) in cell[..=mesh.dimension].iter().zip(own) {
+                shares[point as usize] += share;
             }
         }
         let capacity = match material.storage() {

@@ -66,10 +66,10 @@ pub(crate) fn nodes(
     Simplices::with_shapes(1, points, shapes.collect(), |at| found[at as usize].0)
 }
 
-/// The integral of each corner's hat function over a facet, times a `weight`.
-pub(crate) fn facet_shares(corners: &[Point], weight: &Formula) -> [f64; 4] {
+/// The integral of each corner's hat function over a cell or a facet, times a `weight`.
+pub(crate) fn corner_shares(corners: &[Point], weight: &Formula) -> [f64; 4] {
     let rule = Rule::new(corners.len());
-    let (points, size) = (rule.place(corners), rule.weight * Shape::of_facet(corners).measure);
+    let (points, size) = (rule.place(corners), rule.weight * Shape::measure_of(corners));
     let at =
         |q: usize| if q < rule.points { weight.eval(&Arguments::at(&points[q], 0.0)) } else { 0.0 };
     let mut shares = rule.spread([0, 1, 2, 3].map(|q| size * at(q)));
@@ -86,7 +86,7 @@ pub(crate) fn pairs(
 ) -> Simplices {
     let (mut pairs, gradients) = (Vec::new(), [[-1.0, 1.0, 0.0, 0.0], [0.0; 4], [0.0; 4]]);
     for [near, far] in facets {
-        let shares = facet_shares(&mesh.positions(near)[..mesh.dimension], weight);
+        let shares = corner_shares(&mesh.positions(near)[..mesh.dimension], weight);
         let parted = (0..mesh.dimension).filter(|&corner| near[corner] != far[corner]);
         pairs.extend(
             parted.map(|at| ([near[at], far[at]], Shape { measure: shares[at], gradients })),

@@ -26,6 +26,7 @@ mod systems;
 mod task;
 
 pub use config::{Choices, Config, LateMean, MAX_SNAPSHOTS, split_evenly};
+pub use control::{largest, ratio};
 pub use methods::{
     Dependence, Facts, Footprint, Forecast, METHODS, Machines, Method, SEQUENTIAL, Tasks, Warmup,
     method, on_threads,

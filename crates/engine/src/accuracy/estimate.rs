@@ -2,6 +2,7 @@
 
 use parapod_fem::BlindSpots;
 use parapod_output::{Accuracy, QuantityAccuracy, Refine, scientific, significant};
+use parapod_parareal::{largest, ratio};
 use parapod_problem::{Formula, Initial, Place, Scheme, quote};
 use parapod_schedule::{Companion, Status};
 
@@ -36,15 +37,6 @@ struct Solves<'a> {
     first: usize,
     /// A formula that jumps inside a step or a cell, whichever the axis is about.
     jump: Option<Place>,
-}
-
-fn ratio(part: f64, whole: f64) -> f64 {
-    if part == 0.0 { 0.0 } else { part / whole }
-}
-
-/// NaN if any value is.
-fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(0.0, |most, value| if value.is_nan() || value > most { value } else { most })
 }
 
 impl<'a> Solves<'a> {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use parapod_output::significant;
 use parapod_parareal::LateMean;
-use parapod_problem::quote;
+use parapod_problem::{Interval, quote};
 
 use crate::job::Job;
 
@@ -16,21 +16,6 @@ const STANDARD_ERRORS: f64 = 4.0;
 const ROUND_OFF: f64 = 1e-9;
 const MOST_NAMED: usize = 4;
 
-#[derive(Clone, Copy)]
-struct Range(f64, f64);
-
-impl Range {
-    const EMPTY: Self = Self(f64::INFINITY, f64::NEG_INFINITY);
-
-    fn with(self, value: f64) -> Self {
-        Self(self.0.min(value), self.1.max(value))
-    }
-
-    fn width(self) -> f64 {
-        self.1 - self.0
-    }
-}
-
 /// How the checked steps of one quantity lie to the lines between its rows.
 #[derive(Clone)]
 struct Misses {
@@ -38,8 +23,8 @@ struct Misses {
     sum: f64,
     squares: f64,
     /// In the second half of the time.
-    rows: Range,
-    checks: Range,
+    rows: Interval,
+    checks: Interval,
     /// Over all the time.
     largest: f64,
 }
@@ -49,8 +34,8 @@ impl Misses {
         count: 0.0,
         sum: 0.0,
         squares: 0.0,
-        rows: Range::EMPTY,
-        checks: Range::EMPTY,
+        rows: Interval::EMPTY,
+        checks: Interval::EMPTY,
         largest: 0.0,
     };
 
@@ -58,13 +43,12 @@ impl Misses {
     fn bias(&self, tolerance: f64) -> Option<f64> {
         let mean = self.sum / self.count;
         let variance = (self.squares / self.count - mean * mean).max(0.0);
-        let whole = self.rows.with(self.checks.0).with(self.checks.1).width();
+        let whole = self.rows.hull(self.checks).width();
         // Short pulses are hit too seldom for a standard error, but stand far out of the rows.
         let is_clear = mean.abs() > STANDARD_ERRORS * (variance / (self.count - 1.0)).sqrt()
             || whole > 3.0 * self.rows.width();
         // Rows and checks lie on one fine solve, whose steps are far more exact than the tolerance.
-        let late = self.rows.0.abs().max(self.rows.1.abs());
-        let noise = (0.01 * tolerance * late).max(ROUND_OFF * self.largest);
+        let noise = (0.01 * tolerance * self.rows.size()).max(ROUND_OFF * self.largest);
         let matters = mean.abs() > (NOTICEABLE * whole).max(noise);
         (is_clear && matters).then_some(mean)
     }
@@ -103,13 +87,13 @@ impl<'a> Means<'a> {
                 misses.count += 1.0;
                 misses.sum += miss;
                 misses.squares += miss * miss;
-                misses.checks = misses.checks.with(check[column]);
+                misses.checks = misses.checks.hull(Interval::point(check[column]));
             }
         }
         for (misses, column) in self.misses.iter_mut().zip(1..) {
             misses.largest = misses.largest.max(row[column].abs());
             if row[0] > self.job.problem().time.end / 2.0 {
-                misses.rows = misses.rows.with(before[column]).with(row[column]);
+                misses.rows = misses.rows.hull(Interval::between(before[column], row[column]));
             }
         }
         self.previous.clear();

@@ -36,12 +36,11 @@ impl Cell {
     }
 
     pub fn simplex(corners: [Point; 4], dimension: usize) -> Self {
-        let shape = if dimension == 3 { Shape::of_cell } else { Shape::of_facet };
         Self {
             corners,
             dimension,
             is_simplex: true,
-            measure: shape(&corners[..=dimension]).measure,
+            measure: Shape::measure_of(&corners[..=dimension]),
         }
     }
 

@@ -42,11 +42,10 @@ struct Watch {
     rest: usize,
 }
 
-const EMPTY: Interval = Interval { low: f64::INFINITY, high: f64::NEG_INFINITY };
-
 #[inline(always)]
 fn range_of(values: &[f64]) -> Interval {
-    let ((whole, rest), mut ends) = (values.as_chunks::<8>(), [[EMPTY.low; 8], [EMPTY.high; 8]]);
+    let ((whole, rest), mut ends) =
+        (values.as_chunks::<8>(), [[Interval::EMPTY.low; 8], [Interval::EMPTY.high; 8]]);
     for values in whole {
         for (lane, &value) in values.iter().enumerate() {
             ends[0][lane] = if value < ends[0][lane] { value } else { ends[0][lane] };
@@ -54,7 +53,7 @@ fn range_of(values: &[f64]) -> Interval {
         }
     }
     let lanes = ends[0].iter().zip(ends[1]).map(|(&low, high)| Interval { low, high });
-    lanes.chain(rest.iter().map(|&it| Interval::point(it))).fold(EMPTY, Interval::hull)
+    lanes.chain(rest.iter().map(|&it| Interval::point(it))).fold(Interval::EMPTY, Interval::hull)
 }
 
 impl Shared {
@@ -66,12 +65,15 @@ impl Shared {
             }),
             Reading::Coupled(nodal) => nodal.values.with_values(&nodal.fixed, t, |fixed| {
                 out.extend(nodal.units.iter().enumerate().map(|(variable, unit)| {
-                    nodal.dofs_of(variable).iter().fold(EMPTY, |Interval { low, high }, &dof| {
-                        let free = x.get(dof as usize).map(|x| unit.scale * x);
-                        let value = free.unwrap_or_else(|| fixed[dof as usize - x.len()]);
-                        let low = if value < low { value } else { low };
-                        Interval { low, high: if value > high { value } else { high } }
-                    })
+                    nodal.dofs_of(variable).iter().fold(
+                        Interval::EMPTY,
+                        |Interval { low, high }, &dof| {
+                            let free = x.get(dof as usize).map(|x| unit.scale * x);
+                            let value = free.unwrap_or_else(|| fixed[dof as usize - x.len()]);
+                            let low = if value < low { value } else { low };
+                            Interval { low, high: if value > high { value } else { high } }
+                        },
+                    )
                 }));
             }),
         }
@@ -120,7 +122,7 @@ impl Ends<'_> {
         out.extend(self.0[0].iter().zip(&self.0[1]).map(|(from, to)| {
             let each =
                 dofs.clone().map(|dof| Interval::between(from[dof as usize], to[dof as usize]));
-            each.fold(EMPTY, Interval::hull)
+            each.fold(Interval::EMPTY, Interval::hull)
         }));
     }
 

@@ -18,7 +18,7 @@ use crate::equation::flows;
 use crate::form::Form;
 use crate::geometry::total;
 use crate::layout::Kind;
-use crate::lumps::facet_shares;
+use crate::lumps::corner_shares;
 use crate::nonlinear::Residual;
 use crate::numbering::{Numbering, State};
 use crate::points;
@@ -156,7 +156,7 @@ impl Reaction {
             .collect();
         // A facet on an axis has no area, but what its value takes still has to count somewhere.
         let areas_of = |face: &Face| {
-            facet_shares(&face.positions[..face.corners], &weight).map(|it| it.max(1e-200))
+            corner_shares(&face.positions[..face.corners], &weight).map(|it| it.max(1e-200))
         };
 
         let mut areas = BTreeMap::<u32, [f64; 2]>::new();

@@ -14,6 +14,7 @@ pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
         .fold(0.0, |most, value| if value.is_nan() || value > most { value } else { most })
 }
 
+/// `part / whole`, where nothing is no part even of nothing.
 pub fn ratio(part: f64, whole: f64) -> f64 {
     if part == 0.0 { 0.0 } else { part / whole }
 }

@@ -13,6 +13,9 @@ pub struct Interval {
 }
 
 impl Interval {
+    /// No numbers yet, for [`Self::hull`] to add to.
+    pub const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+
     /// One number.
     pub fn point(value: f64) -> Self {
         Self { low: value, high: value }

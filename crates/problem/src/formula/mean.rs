@@ -81,7 +81,7 @@ impl Formula {
     /// For a formula in `t` alone. Each jump or kink may cost a share `tolerance` of the mean magnitude.
     /// It gives up after looking at so many pieces.
     pub fn mean(&self, span: Interval, tolerance: f64, most: usize) -> Mean {
-        let range = Interval { low: f64::INFINITY, high: f64::NEG_INFINITY };
+        let range = Interval::EMPTY;
         let (pieces, reached) = ([0, most], span.low);
         let mut integral =
             Integral { formula: self, tolerance, sum: 0.0, size: 0.0, range, pieces, reached };
