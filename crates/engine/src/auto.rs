@@ -36,8 +36,9 @@ pub fn pick(problem: &Problem, facts: &Facts, settings: &Settings) -> (&'static 
             threading,
             subintervals: subintervals(problem, workers).min(facts.steps),
         };
-        let usable =
-            METHODS.iter().filter(|method| method.obstacle(facts).is_none() && can_start(**method));
+        let usable = METHODS
+            .iter()
+            .filter(|method| facts.obstacle_to(**method).is_none() && can_start(**method));
         usable.filter_map(move |method| Some((method.name(), method.forecast(facts, machines)?)))
     };
     let best = |workers| {

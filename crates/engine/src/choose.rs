@@ -82,8 +82,12 @@ fn method(
     let refuse = |why: &str| problem.place("parareal.method").error(format!("`{name}` {why}"));
     let found =
         parapod_parareal::method(name).ok_or_else(|| refuse("is not part of this release"))?;
-    if let Some(obstacle) = found.obstacle(facts) {
-        return Err(refuse(obstacle).with_help("`adaptive` and `auto` work for every problem"));
+    if let Some(obstacle) = facts.obstacle_to(found) {
+        let help = match facts.is_black_box {
+            true => "`learned`, `parareal`, `sequential` and `auto` work for a [stepper]",
+            false => "`adaptive` and `auto` work for every equation",
+        };
+        return Err(refuse(obstacle).with_help(help));
     } else if facts.steps == 1 && found.warmup() == Warmup::Needed {
         notes.push(
             "A single step leaves nothing after a warm-up, so it is solved sequentially.".into(),
@@ -144,7 +148,11 @@ pub fn choose(
         max_modes: given.max_modes,
         coarsest: coarsest(problem, facts, method)?,
         factor_bytes: (facts.memory / 2).min(LARGEST_FACTORS),
-        sequential_steps: if facts.unknowns[0] >= LEARNING.0 { LEARNING.1 } else { 0 },
+        sequential_steps: if facts.unknowns[0] >= LEARNING.0 && !facts.is_black_box {
+            LEARNING.1
+        } else {
+            0
+        },
         give_up_on: named.is_none().then_some(settings.workers.max(1)),
         inherited: Vec::new(),
     };

@@ -43,6 +43,10 @@ pub fn shared_bytes(meshes: &Discretisation, coarsest: usize) -> u64 {
 
 /// The fine solver in one task.
 pub fn solver_bytes(problem: &Problem, meshes: &Discretisation) -> u64 {
+    if problem.stepper().is_some() {
+        // Only what passes to the solver and back; its own memory is unknown.
+        return 6 * state_bytes(problem, meshes);
+    }
     let size = meshes.size(0);
     let for_each_entry =
         if size.is_box && !meshes.is_nonlinear() && meshes.units().is_empty() { 4 } else { 32 };
@@ -57,6 +61,7 @@ pub fn facts(problem: &Problem, meshes: &Discretisation, memory: u64) -> Facts {
     let coarser = (1..meshes.levels()).map(|level| meshes.size(level).unknowns);
     let dependence = match (meshes.is_nonlinear(), meshes.separates(), meshes.has_steady_operator())
     {
+        _ if problem.stepper().is_some() => Dependence::Nonlinear,
         (true, ..) => Dependence::Nonlinear,
         (_, false, _) => Dependence::Unseparated,
         (.., false) => Dependence::Separated,
@@ -74,6 +79,8 @@ pub fn facts(problem: &Problem, meshes: &Discretisation, memory: u64) -> Facts {
             .collect(),
         dimension: size.dimension,
         is_box: size.is_box,
+        is_black_box: problem.stepper().is_some(),
+        is_autonomous: problem.stepper().is_some_and(|stepper| stepper.is_autonomous),
         dependence,
         steps: problem.time.steps,
         step_seconds: for_each_unknown * (size.unknowns * scheme(problem).stages()) as f64 + 2e-6,

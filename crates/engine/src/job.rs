@@ -5,11 +5,12 @@ use std::sync::Arc;
 use parapod_fem::{Discretisation, Unit};
 use parapod_linalg::sparse::Sparse;
 use parapod_linalg::{Clock, StepError};
-use parapod_parareal::{Config, Dependence, Facts, Method, Model, Tasks};
-use parapod_problem::{Bundle, Problem, quote};
-use parapod_schedule::{Failure, Plan};
+use parapod_parareal::{Config, Dependence, Facts, Method, Model, Solver, StepperJob, Tasks};
+use parapod_problem::{Bundle, MAX_STEPS, Problem, quote};
+use parapod_schedule::{Executor, Failure, Plan};
 use parapod_system::{Csr, System};
 
+use crate::auto::subintervals;
 use crate::choose::choose;
 use crate::error::Error;
 use crate::facts::{available_memory, facts, scheme};
@@ -30,6 +31,8 @@ pub struct Job {
     pub(crate) notes: Vec<String>,
     warnings: Vec<String>,
     pub(crate) tasks: Tasks,
+    /// Computes the tasks instead, once a `[stepper]` has its solver.
+    solver: Option<StepperJob<'static>>,
     /// Whether the accuracy is estimated, and the solves that serve for that.
     pub(crate) is_studied: bool,
     pub(crate) companions: Vec<Job>,
@@ -119,19 +122,24 @@ impl Job {
     }
 
     fn build(
-        (bundle, problem): (Bundle, Problem),
+        (bundle, mut problem): (Bundle, Problem),
         mut settings: Settings,
         chosen: Option<&'static str>,
         amend: impl FnOnce(&mut Resolved),
         thin: impl FnOnce(&mut Vec<usize>, &[usize]),
     ) -> Result<Self, Error> {
+        if problem.stepper().is_some_and(|stepper| !stepper.has_step) {
+            let stored = settings.resolved.as_ref().and_then(|it| it.choices.boundaries.last());
+            let wanted = subintervals(&problem, settings.workers).min(MAX_STEPS);
+            problem.time.steps = stored.copied().unwrap_or(wanted);
+        }
         let problem = Arc::new(problem);
         let threads = if settings.one_machine { settings.workers } else { 1 };
         let units = settings.resolved.as_ref().map_or(&[][..], |resolved| &resolved.units);
         let discretisation = Arc::new(discretise(&problem, threads, units)?);
         let facts =
             facts(&problem, &discretisation, settings.memory.unwrap_or_else(available_memory));
-        if problem.pde().is_none() {
+        if matches!(problem.model, parapod_problem::Model::System(_)) {
             check_mass(&problem, &discretisation.assemble(0)?.mass, facts.memory)?;
         }
         let resolved = match settings.resolved.take() {
@@ -171,6 +179,7 @@ impl Job {
             scheme: scheme(&problem),
             max_iterations: problem.parareal.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
             verify: settings.verify,
+            is_black_box: facts.is_black_box,
             series: !discretisation.observed_names().is_empty(),
             field_steps,
         };
@@ -192,9 +201,34 @@ impl Job {
             notes,
             warnings,
             tasks,
+            solver: None,
             is_studied: false,
             companions: Vec::new(),
         })
+    }
+
+    /// The name of the solver that its tasks need, if that is the user's.
+    pub fn stepper(&self) -> Option<&str> {
+        self.problem.stepper().map(|stepper| stepper.name.as_str())
+    }
+
+    /// Says what [`Self::stepper`] stands for in this process.
+    pub fn with_solver(mut self, solver: Arc<dyn Solver>) -> Self {
+        self.solver = self.problem.stepper().map(|stepper| {
+            StepperJob::of_solver(solver, stepper.initial.clone(), self.method, self.config.clone())
+        });
+        self
+    }
+
+    /// What computes the tasks of its own solve.
+    pub(crate) fn executor(&self) -> Result<&dyn Executor, Failure> {
+        match (&self.solver, self.stepper()) {
+            (Some(solver), _) => Ok(solver),
+            (None, None) => Ok(&self.tasks),
+            (None, Some(name)) => {
+                Err(Failure::Failed(format!("this process has no --stepper {name}=COMMAND")))
+            }
+        }
     }
 
     /// The plan of its own solve.

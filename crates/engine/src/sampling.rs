@@ -20,6 +20,7 @@ fn observation_seconds(problem: &Problem, meshes: &Discretisation, is_reduced: b
     let (unknowns, columns) = (meshes.size(0).unknowns as f64, meshes.observed_names().len());
     let (sweeps, entries) = match &problem.model {
         Model::System(system) => (0, system.output.as_ref().map_or(0, |it| it.entries.len())),
+        Model::Stepper(_) => (0, 0),
         Model::Pde(_) => (columns - problem.output.probes.len(), 0),
     };
     let is_linear = sweeps == 0 && meshes.units().is_empty() && meshes.separates();

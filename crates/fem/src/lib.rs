@@ -87,6 +87,8 @@ enum Kind {
     Field(Box<Field>),
     /// With its warnings.
     Matrices(Matrices, Vec<String>),
+    /// So many unknowns of a user's solver, of which nothing else is known.
+    Opaque(usize),
 }
 
 /// A validated problem on its meshes, ready to be assembled. Level 0 is the full mesh, and each
@@ -111,6 +113,7 @@ impl Discretisation {
                 let matrices = Matrices::new(system, problem.time, &size_place(&problem), memory)?;
                 Kind::Matrices(matrices, system_warnings(&problem))
             }
+            Model::Stepper(stepper) => Kind::Opaque(stepper.initial.len()),
         };
         Ok(Self { problem, kind })
     }
@@ -118,7 +121,7 @@ impl Discretisation {
     fn field(&self) -> Option<&Field> {
         match &self.kind {
             Kind::Field(field) => Some(field),
-            Kind::Matrices(..) => None,
+            Kind::Matrices(..) | Kind::Opaque(_) => None,
         }
     }
 
@@ -127,6 +130,7 @@ impl Discretisation {
         match &self.kind {
             Kind::Field(field) => &field.warnings,
             Kind::Matrices(_, warnings) => warnings,
+            Kind::Opaque(_) => &[],
         }
     }
 
@@ -149,7 +153,7 @@ impl Discretisation {
                 let found = all.find(|formula| checks::blind::jumps_in_step(formula, grid));
                 BlindSpots { in_step: found.map(|it| it.place().clone()), ..BlindSpots::default() }
             }
-            _ => unreachable!("the kind follows the model"),
+            _ => BlindSpots::default(),
         }
     }
 
@@ -175,6 +179,7 @@ impl Discretisation {
         match &self.kind {
             Kind::Field(field) => field.equation.separates(),
             Kind::Matrices(matrices, _) => matrices.separates(),
+            Kind::Opaque(_) => false,
         }
     }
 
@@ -183,6 +188,7 @@ impl Discretisation {
         match &self.kind {
             Kind::Field(field) => field.equation.has_steady_operator(),
             Kind::Matrices(matrices, _) => matrices.has_steady_operator(),
+            Kind::Opaque(_) => false,
         }
     }
 
@@ -196,6 +202,10 @@ impl Discretisation {
         match &self.kind {
             Kind::Field(field) => field.size(level),
             Kind::Matrices(matrices, _) => matrices.size(),
+            &Kind::Opaque(unknowns) => {
+                let (nodes, bytes) = (unknowns, 8 * unknowns as u64);
+                Size { unknowns, nodes, cells: 0, nonzeros: 0, dimension: 0, is_box: false, bytes }
+            }
         }
     }
 
@@ -208,7 +218,7 @@ impl Discretisation {
                 system::assemble(field, &self.problem, pde, level)
             }
             (Kind::Matrices(matrices, _), Model::System(system)) => Ok(matrices.assemble(system)),
-            _ => unreachable!("the kind follows the model"),
+            _ => Err(self.place().error("has no system to assemble")),
         }
     }
 
@@ -253,6 +263,7 @@ impl Discretisation {
         match &self.problem.model {
             Model::Pde(_) => self.problem.output.names(),
             Model::System(system) => matrices::names(system),
+            Model::Stepper(_) => Vec::new(),
         }
     }
 
@@ -263,12 +274,16 @@ impl Discretisation {
 }
 
 fn size_place(problem: &Problem) -> Place {
-    problem.pde().map_or_else(|| problem.place("system"), |pde| pde.mesh.size_place.clone())
+    match &problem.model {
+        Model::Pde(pde) => pde.mesh.size_place.clone(),
+        Model::System(_) => problem.place("system"),
+        Model::Stepper(_) => problem.place("stepper.initial"),
+    }
 }
 
 fn system_warnings(problem: &Problem) -> Vec<String> {
     match &problem.model {
         Model::System(system) => checks::of_system(system, (problem.time, problem.scheme)),
-        Model::Pde(_) => Vec::new(),
+        Model::Pde(_) | Model::Stepper(_) => Vec::new(),
     }
 }

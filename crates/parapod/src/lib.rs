@@ -22,6 +22,9 @@
 //! ```
 #![warn(missing_docs)]
 
+mod cli;
+mod cluster;
+mod command;
 mod error;
 mod manifest;
 mod options;
@@ -29,17 +32,21 @@ mod problem;
 mod progress;
 mod solution;
 mod solve;
+mod solvers;
 mod stepper;
 
+#[doc(hidden)]
+pub use command::command;
 pub use error::{Error, ErrorKind};
 pub use options::Options;
 pub use parapod_output::{
     Accuracy, ErrorControl, Evidence, IterationReport, Phases, Quantity, QuantityAccuracy, Refine,
     Report, Speedup, SpeedupPoint, Stretch, Timing, Verdict,
 };
-pub use parapod_parareal::Stepper;
+pub use parapod_parareal::{Propagator, Request, Solver, Stepper};
 pub use problem::{Outline, Problem};
 pub use progress::{Pass, Progress};
 pub use solution::Solution;
 pub use solve::{solve, solve_watched};
+pub use solvers::Solvers;
 pub use stepper::{StepperOptions, Trajectory, parareal};

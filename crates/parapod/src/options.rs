@@ -4,6 +4,8 @@ use std::num::NonZeroUsize;
 
 use parapod_engine::Settings;
 
+use crate::Solvers;
+
 /// The flags of `parapod run`. Start from [`Options::default`] and set the fields you need.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -20,6 +22,8 @@ pub struct Options {
     pub overwrite: bool,
     /// Each worker's bytes a second in the projected speed-up; 1 GB/s by default.
     pub bandwidth: Option<u64>,
+    /// What the name in a `[stepper]` stands for.
+    pub steppers: Solvers,
 }
 
 pub(crate) fn thread_count(threads: Option<NonZeroUsize>) -> usize {

@@ -101,6 +101,17 @@ impl Problem {
         })
     }
 
+    /// Refuses to solve with a stepper whose name stands for nothing.
+    pub(crate) fn require_solver(&self, options: &Options) -> Result<(), Error> {
+        let name = self.parsed.stepper().map(|stepper| &stepper.name);
+        let Some(name) = name.filter(|name| options.steppers.get(name).is_none()) else {
+            return Ok(());
+        };
+        let error =
+            self.parsed.place("stepper.name").error(format!("no command is given for `{name}`"));
+        Err(Error::bad_input(error.with_help(format!("add --stepper {name}='COMMAND'"))))
+    }
+
     pub(crate) fn job(
         &self,
         settings: Settings,
@@ -127,6 +138,9 @@ impl Problem {
         job.require_memory(memory).map_err(Error::from_engine)?;
         if options.accuracy {
             job = job.with_accuracy(Room::of(memory)).map_err(Error::from_engine)?;
+        }
+        if let Some(solver) = job.stepper().and_then(|name| options.steppers.get(name)) {
+            job = job.with_solver(solver);
         }
         let needs = job.needs();
         let mut limits =

@@ -36,6 +36,7 @@ pub fn solve_watched(
 ) -> Result<Solution, Error> {
     let (dir, work) = (out.as_ref(), work_folder(out.as_ref()));
     // The problem is validated before anything is created, and the lock comes only after that.
+    problem.require_solver(options)?;
     let start = Start::decide(dir, &problem.parsed, options)?;
     let (mut job, mut limits) = problem.job(start.manifest.settings.clone(), options)?;
     let is_new = !dir.exists();

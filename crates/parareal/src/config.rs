@@ -83,6 +83,8 @@ pub struct Config {
     pub solver_memory: u64,
     /// Whether to solve sequentially too, and compare.
     pub verify: bool,
+    /// Whether the solver is the user's.
+    pub is_black_box: bool,
     /// Whether the system has an observer.
     pub series: bool,
     /// Steps at which fields are wanted, in order.

@@ -10,9 +10,10 @@
 //! | `space`, `fine`, `sweep` | the state space, the fine propagator, the coarse one and the formula |
 //! | `control` | the error controls: two bounds and a safeguard |
 //! | `plan` | the stages that all methods share, and the passes of parareal |
-//! | `systems` | the state space and the fine propagator of a `System` |
-//! | `methods`, `stepper` | one file or folder for each method; parareal on a user's stepper |
+//! | `systems`, `black_box` | the state space and the propagators of a `System`, and of a user's solver |
+//! | `methods`, `stepper` | one file or folder for each method; the job of a user's solver |
 
+mod black_box;
 mod config;
 mod control;
 mod fine;
@@ -25,11 +26,12 @@ mod sweep;
 mod systems;
 mod task;
 
+pub use black_box::{Propagator, Request, Solver, Stepper};
 pub use config::{Choices, Config, LateMean, MAX_SNAPSHOTS, split_evenly};
 pub use control::{largest, ratio};
 pub use methods::{
     Dependence, Facts, Footprint, Forecast, METHODS, Machines, Method, SEQUENTIAL, Tasks, Warmup,
     method, on_threads,
 };
-pub use stepper::{Stepper, StepperJob, StepperOptions};
+pub use stepper::{StepperJob, StepperOptions};
 pub use systems::Model;

@@ -19,6 +19,10 @@ impl Digest {
         match &problem.model {
             Model::Pde(pde) => digest.pde(pde),
             Model::System(system) => digest.system(system),
+            Model::Stepper(stepper) => {
+                digest.text("stepper").text(&stepper.name).numbers(&stepper.initial);
+                digest.flag("autonomous", stepper.is_autonomous).flag("step", stepper.has_step);
+            }
         }
         digest.settings(problem);
         format!("{:032x}", digest.finish())

@@ -31,6 +31,7 @@ mod problem;
 mod read;
 mod schema;
 mod statement;
+mod stepper;
 mod system;
 mod table;
 mod time;
@@ -50,6 +51,7 @@ pub use pde::{
 pub use problem::{Method, Model, Parareal, Problem, Scheme};
 pub use schema::json_schema;
 pub use statement::Statement;
+pub use stepper::{MAX_STEPPER_NAME, NamedStepper, is_stepper_name};
 pub use system::{Matrix, MatrixSystem, Operator, Vector};
 pub use time::{MAX_STEPS, TimeGrid};
 pub use wide::in_wide_registers;

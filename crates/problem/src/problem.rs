@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt;
 
 use crate::pde::check_length;
-use crate::{Error, MatrixSystem, Output, Pde, Place, Symmetry, TimeGrid};
+use crate::{Error, MatrixSystem, NamedStepper, Output, Pde, Place, Symmetry, TimeGrid};
 
 /// A problem file, parsed and validated as far as is possible without a mesh.
 #[derive(Clone, Debug)]
@@ -48,11 +48,19 @@ impl Problem {
         found.cloned().unwrap_or_default().with_key(key)
     }
 
-    /// The equation, unless the problem is a `[system]`.
+    /// The equation, unless the problem is a `[system]` or a `[stepper]`.
     pub fn pde(&self) -> Option<&Pde> {
         match &self.model {
             Model::Pde(pde) => Some(pde),
-            Model::System(_) => None,
+            Model::System(_) | Model::Stepper(_) => None,
+        }
+    }
+
+    /// The user's own solver, if the problem names one.
+    pub fn stepper(&self) -> Option<&NamedStepper> {
+        match &self.model {
+            Model::Stepper(stepper) => Some(stepper),
+            Model::Pde(_) | Model::System(_) => None,
         }
     }
 
@@ -85,6 +93,8 @@ pub enum Model {
     Pde(Box<Pde>),
     /// `[system]`.
     System(Box<MatrixSystem>),
+    /// `[stepper]`.
+    Stepper(NamedStepper),
 }
 
 /// A time-stepping scheme.
@@ -159,6 +169,8 @@ methods! {
     Pooled = "pooled",
     Multilevel = "multilevel",
     Certified = "certified",
+    Learned = "learned",
+    Plain = "parareal",
 }
 
 impl fmt::Display for Method {

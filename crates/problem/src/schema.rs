@@ -48,6 +48,7 @@ pub(crate) const ROOT: &[Key] = &[
     Key("boundary", Named(&ByVariable(&[], BOUNDARY)), "Conditions by side (xmin ... zmax) or physical group. The default is no flux."),
     Key("point", Named(&ByVariable(POINT_PLACE, POINT_SOURCE)), "Sources at one place."),
     Key("system", Section(SYSTEM, &["operators"]), "In place of a mesh and an equation: mass x' = sum of factor(t) matrix x + input signals(t), y = output x"),
+    Key("stepper", Section(STEPPER, &["name", "initial"]), "In place of a mesh and an equation: a solver of your own."),
     Key("time", Section(TIME, &[]), "The steps of the fine solver."),
     Key("parareal", Section(PARAREAL, &[]), "How to solve in parallel in time."),
     Key("output", Section(OUTPUT, &[]), "What to record."),
@@ -134,6 +135,13 @@ pub(crate) const SYSTEM: &[Key] = &[
     Key("signals", FORMULAS, "One formula in t for each column of input, or a single one for all."),
     Key("output", MATRIX, "A matrix file with one row for each output."),
     Key("initial", INITIAL, "x at time 0: a number, or a file of values. Default: 0."),
+];
+
+#[rustfmt::skip]
+pub(crate) const STEPPER: &[Key] = &[
+    Key("name", Text, "What --stepper NAME=COMMAND calls it."),
+    Key("initial", Either(&INITIAL, &List(&Formula)), "The state at time 0: a file of values, or a list of numbers."),
+    Key("autonomous", Bool, "Whether its steps are the same at all times. Default: false."),
 ];
 
 pub(crate) const NAMED_MATRIX: &[Key] = &[

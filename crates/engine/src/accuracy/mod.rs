@@ -48,7 +48,7 @@ impl Executor for Job {
     ) -> Result<(Vec<f64>, Seconds), Failure> {
         let Some((index, inner)) = envelope::open(task) else {
             self.release_all_but(self);
-            return self.tasks.execute(task, io, threads, control);
+            return self.executor()?.execute(task, io, threads, control);
         };
         let companion = self.companions.get(index);
         let companion =

@@ -66,6 +66,10 @@ impl Job {
     /// own. They are those of the job's settings, if it has any. Only on one machine, whose room may
     /// change from run to run, are they chosen anew where that matters.
     pub fn with_accuracy(self, room: Room) -> Result<Self, Error> {
+        if self.stepper().is_some() {
+            let cause = "`--accuracy` cannot change the step or the mesh of your own solver";
+            return Err(self.problem().place("stepper").error(cause).into());
+        }
         let mut job = self.accompanied(room)?;
         job.is_studied = true;
         let describe = |(variant, other): (Variant, &Self)| {

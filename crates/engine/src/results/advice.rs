@@ -41,7 +41,7 @@ pub(super) fn advice(report: &Report, job: &Job, is_sequential: bool) -> Vec<Str
         let others: Vec<_> = METHODS
             .iter()
             .filter(|other| other.is_suggested() && other.name() != report.method)
-            .filter(|other| other.obstacle(&job.facts).is_none())
+            .filter(|other| job.facts.obstacle_to(**other).is_none())
             .map(|other| format!("{:?}", other.name()))
             .collect();
         if !others.is_empty() {

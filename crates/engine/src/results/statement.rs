@@ -53,6 +53,7 @@ fn time(job: &Job) -> String {
     let (grid, scheme) = (job.problem().time, job.problem().scheme);
     let (steps, step) = (counted(grid.steps, "step"), significant(grid.step(), 6));
     match scheme {
+        _ if job.stepper().is_some() => "The steps are the stepper's own.".to_owned(),
         Scheme::Steady => "The steady state.".to_owned(),
         _ => format!("{steps} of {step} by {scheme}."),
     }
@@ -71,6 +72,9 @@ pub(super) fn topics(job: &Job) -> Vec<Topic> {
     };
     let parameters = topic("Parameters", Vec::new(), &["parameters", "tables", "data"]);
     let time = topic("Time", vec![time(job)], &["time"]);
+    if job.stepper().is_some() {
+        return vec![topic("Stepper", Vec::new(), &["stepper"]), parameters, time];
+    }
     let Some(pde) = job.problem().pde() else {
         let left = if job.problem().scheme == Scheme::Steady { "0" } else { "mass x'" };
         let form = format!("{left} = sum of factor matrix x + input signals, y = output x");

@@ -5,8 +5,9 @@ use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
 use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme};
-use parapod::ErrorKind;
 use serde_json::json;
+
+use crate::ErrorKind;
 
 /// Why a command did not do its work.
 pub struct Failure {
@@ -51,8 +52,8 @@ impl Failure {
     }
 }
 
-impl From<parapod::Error> for Failure {
-    fn from(error: parapod::Error) -> Self {
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Self {
         Self { kind: error.kind(), error: Box::new(error) }
     }
 }

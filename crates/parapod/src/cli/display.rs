@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use parapod::{Pass, Progress};
 use parapod_engine::iterations_left;
 use parapod_output::{duration, scientific};
 use parapod_problem::escape;
 
 use super::console::say;
+use crate::{Pass, Progress};
 
 const BAR_LENGTH: u64 = 1000;
 /// Without a terminal, the time after which a line shows that the run is alive.

@@ -12,7 +12,8 @@ use std::path::PathBuf;
 
 use bytesize::ByteSize;
 use clap::ValueHint;
-use parapod::{Error, Options, Problem};
+
+use crate::{Error, Options, Problem};
 
 const MAX_THREADS: u64 = 4096;
 
@@ -42,11 +43,13 @@ struct Input {
 impl Input {
     fn load(&self) -> Result<(Problem, Options), Error> {
         let overrides: Vec<_> = self.set.iter().map(String::as_str).collect();
-        let mut options = Options::default();
-        options.threads = self.threads.and_then(|threads| NonZeroUsize::new(threads as usize));
-        options.memory = self.memory;
-        options.verify = self.verify;
-        options.accuracy = self.accuracy;
+        let options = Options {
+            threads: self.threads.and_then(|threads| NonZeroUsize::new(threads as usize)),
+            memory: self.memory,
+            verify: self.verify,
+            accuracy: self.accuracy,
+            ..Options::default()
+        };
         Ok((Problem::load(&self.file, &overrides)?, options))
     }
 }

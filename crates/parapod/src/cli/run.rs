@@ -36,15 +36,14 @@ pub fn run(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
 
     stop_on_signals().map_err(|cause| Failure::other(format!("cannot catch Ctrl-C: {cause}")))?;
     let (mut display, mut stopping) = (Display::new(), false);
-    let solved = parapod::solve_watched(&problem, &out, &options, &STOP, |progress| {
+    let solved = crate::solve_watched(&problem, &out, &options, &STOP, |progress| {
         display.show(progress);
         if STOP.load(Relaxed) && !std::mem::replace(&mut stopping, true) {
             display.line("Stopping; a second Ctrl-C quits at once.");
         }
     });
     drop(display);
-    if options.overwrite && solved.as_ref().is_err_and(|e| e.kind() == parapod::ErrorKind::Stopped)
-    {
+    if options.overwrite && solved.as_ref().is_err_and(|e| e.kind() == crate::ErrorKind::Stopped) {
         console::say("Leave out --overwrite when you resume, or the run starts afresh.");
     }
     summary::conclude(&solved?, &out, json)

@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::process::ExitCode;
 
-use parapod::{Evidence, Report, Solution};
 use parapod_output::{Document, counted, duration, significant};
 use parapod_problem::escape;
 use serde_json::json;
 
 use super::console::{self, Failure};
+use crate::{Evidence, Report, Solution};
 
 const LISTED_QUANTITIES: usize = 8;
 

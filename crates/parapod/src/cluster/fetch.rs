@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::ValueHint;
-use parapod::{Evidence, Report};
 use parapod_api::v1::{DownloadJobRequest, Job, JobState, ResultFile};
 use parapod_output::{Document, is_result_file};
 use parapod_problem::{escape, quote};
@@ -16,6 +15,7 @@ use tonic::Status;
 use super::client::{Client, Jobs, Target};
 use crate::cli::console::{self, Failure};
 use crate::cli::summary;
+use crate::{Evidence, Report};
 
 const REPORT: &str = "report.json";
 

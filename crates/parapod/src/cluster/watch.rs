@@ -3,7 +3,6 @@
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use parapod::Progress;
 use parapod_api::v1::{Job, JobState, WatchJobRequest};
 use parapod_api::{Backoff, is_transient};
 use parapod_output::counted;
@@ -12,6 +11,7 @@ use tonic::Status;
 
 use super::client::{Client, Target};
 use super::fetch::conclude;
+use crate::Progress;
 use crate::cli::console::Failure;
 use crate::cli::display::Display;
 

@@ -22,6 +22,11 @@ pub trait Method: Sync {
         None
     }
 
+    /// Whether it can do with a user's solver, of which it sees only states.
+    fn takes_black_boxes(&self) -> bool {
+        false
+    }
+
     /// What it does with a warm-up.
     fn warmup(&self) -> Warmup {
         Warmup::Optional
@@ -110,6 +115,10 @@ pub struct Facts {
     pub dimension: usize,
     /// Whether the mesh is a generated box.
     pub is_box: bool,
+    /// Whether the solver is the user's. It then counts as nonlinear.
+    pub is_black_box: bool,
+    /// Whether a step is known to be the same at all times.
+    pub is_autonomous: bool,
     /// How it depends on time.
     pub dependence: Dependence,
     /// The number of fine steps.
@@ -162,6 +171,14 @@ pub struct Footprint {
 impl Facts {
     pub(super) fn is_nonlinear(&self) -> bool {
         self.dependence == Dependence::Nonlinear
+    }
+
+    /// Why a method cannot solve the problem, as a clause after its name, if it cannot.
+    pub fn obstacle_to(&self, method: &dyn Method) -> Option<&'static str> {
+        match self.is_black_box && !method.takes_black_boxes() {
+            true => Some("needs the equation, which a [stepper] does not show"),
+            false => method.obstacle(self),
+        }
     }
 
     /// The number of coarser meshes.

@@ -9,11 +9,13 @@ mod fixed_pod;
 mod galerkin;
 mod method;
 mod multilevel;
+mod plain;
 mod pooled;
 mod sequential;
 
 pub use executor::{Tasks, on_threads};
 pub use method::{Dependence, Facts, Footprint, Forecast, Machines, Method, Warmup};
+pub use plain::Plain;
 
 pub use crate::plan::SEQUENTIAL;
 
@@ -26,6 +28,7 @@ pub const METHODS: &[&dyn Method] = &[
     &adaptive::Adaptive,
     &coarse_mesh::CoarseMesh,
     &fixed_pod::FixedPod,
+    &Plain,
 ];
 
 /// The method of this name.

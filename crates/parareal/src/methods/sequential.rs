@@ -15,6 +15,10 @@ impl Method for Sequential {
         SEQUENTIAL
     }
 
+    fn takes_black_boxes(&self) -> bool {
+        true
+    }
+
     fn has_passes(&self) -> bool {
         false
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use parapod_linalg::{Basis, Columns, Matrix};
@@ -107,6 +107,11 @@ impl<'a> Context<'a> {
 
     pub fn write_matrix(&mut self, object: &Write, matrix: Matrix) -> Result<(), Failure> {
         self.write(object, vec![matrix_array(matrix)])
+    }
+
+    /// Is set when the task should stop.
+    pub fn cancel(&self) -> &AtomicBool {
+        &self.control.cancel
     }
 
     pub fn check(&self) -> Result<(), Failure> {

@@ -31,7 +31,9 @@ pub(crate) fn named_files(root: &Value) -> Vec<(&str, &Place)> {
     let matrices = ["mass", "input", "output"].iter().filter_map(|name| key("system", name));
     values.extend(matrices.map(file_of));
     values.extend(
-        ["equation", "system"].iter().filter_map(|name| initial_file(key(name, "initial")?)),
+        ["equation", "system", "stepper"]
+            .iter()
+            .filter_map(|name| initial_file(key(name, "initial")?)),
     );
     values
         .extend(entries("variable").filter_map(|entry| initial_file(entry.value.get("initial")?)));

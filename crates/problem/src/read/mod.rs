@@ -8,6 +8,7 @@ mod origin;
 mod output;
 mod period;
 mod settings;
+mod stepper;
 mod system;
 mod tables;
 mod values;
@@ -39,16 +40,22 @@ impl Problem {
         reader.declare(&root)?;
         reader.scope.add_parameters(&definitions)?;
 
-        let (time, scheme) = reader.time(root.require("time")?)?;
+        let (time, scheme) = match root.get("stepper") {
+            Some(_) => reader.stepper_time(root.require("time")?)?,
+            None => reader.time(root.require("time")?)?,
+        };
         reader.check_unit(&in_seconds);
-        let model = match root.get("system") {
-            Some(system) => {
-                let on_mesh =
-                    ["mesh", "data", "equation", "variable", "region", "boundary", "point"];
+        let on_mesh = ["mesh", "data", "equation", "variable", "region", "boundary", "point"];
+        let model = match (root.get("stepper"), root.get("system")) {
+            (Some(stepper), _) => {
+                root.refuse(&on_mesh, "[stepper]")?;
+                Model::Stepper(reader.stepper(&root, stepper)?)
+            }
+            (None, Some(system)) => {
                 root.refuse(&on_mesh, "[system]")?;
                 Model::System(Box::new(reader.system(system)?))
             }
-            None => Model::Pde(Box::new(reader.pde(&root)?)),
+            (None, None) => Model::Pde(Box::new(reader.pde(&root)?)),
         };
         let parareal = root.optional("parareal", |value| reader.parareal(value))?;
         let output = reader.output(root.get("output"), &model)?;

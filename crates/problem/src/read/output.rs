@@ -43,6 +43,11 @@ impl Reader<'_> {
         let section = Section::new(value, schema::OUTPUT)?;
         match model {
             Model::System(_) => section.refuse(&QUANTITIES, "[system], which has no mesh")?,
+            Model::Stepper(_) => {
+                section.refuse(&QUANTITIES, "[stepper], which has no mesh")?;
+                section
+                    .refuse(&["times"], "[stepper], whose states are those between subintervals")?;
+            }
             Model::Pde(pde) => self.quantities(&section, pde, &mut output)?,
         }
         if self.is_steady {
