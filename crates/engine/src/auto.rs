@@ -25,7 +25,7 @@ pub fn subintervals(problem: &Problem, workers: usize) -> usize {
 pub fn pick(problem: &Problem, facts: &Facts, settings: &Settings) -> (&'static str, String) {
     let workers = settings.workers.max(1);
     // Threads inside a step are limited by memory bandwidth, and by the work that each gets.
-    let cores = if settings.one_machine { workers } else { 1 };
+    let cores = if settings.one_machine && !facts.is_black_box { workers } else { 1 };
     let threading = (cores as f64).powf(0.7).min(facts.unknowns[0] as f64 / 16_384.0).max(1.0);
     let can_start = |method: &dyn Method| {
         problem.parareal.warmup != Some(0.0) || method.warmup() != Warmup::Needed

@@ -1,7 +1,7 @@
 //! From the `[parareal]` section to a method with all its parameters.
 
 use parapod_parareal::{
-    Choices, Dependence, Facts, LateMean, MAX_SNAPSHOTS, Method, SEQUENTIAL, Warmup, split_evenly,
+    Choices, Facts, LateMean, MAX_SNAPSHOTS, Method, SEQUENTIAL, Warmup, split_evenly,
 };
 use parapod_problem::{self as problem, Error, Problem};
 
@@ -123,8 +123,7 @@ pub fn choose(
     let boundaries =
         boundaries(problem, method, auto::subintervals(problem, settings.workers), &mut warnings)?;
     let length = boundaries.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(1);
-    // A nonlinear problem forgives less: its coarse steps must also linearise well.
-    let coarse_steps = if facts.dependence == Dependence::Nonlinear { 50 } else { 10 };
+    let coarse_steps = method.coarse_steps(facts);
     let coarse_stride = given.coarse_step.map_or(length / coarse_steps, |step| time.steps_in(step));
     let snapshot_every = given.snapshot_every.unwrap_or(length.div_ceil(100));
     if method.warmup() == Warmup::Needed
@@ -155,6 +154,7 @@ pub fn choose(
         },
         give_up_on: named.is_none().then_some(settings.workers.max(1)),
         inherited: Vec::new(),
+        learning: None,
     };
     notes.extend(method.settle(facts, &mut choices));
     if method.warmup() == Warmup::Parallel && given.warmup.is_some_and(|warmup| warmup > 0.0) {

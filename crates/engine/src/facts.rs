@@ -3,7 +3,7 @@
 use parapod_fem::Discretisation;
 use parapod_linalg::Scheme;
 use parapod_parareal::{Dependence, Facts};
-use parapod_problem::{self as problem, Problem};
+use parapod_problem::{self as problem, Formula, Model, Problem, Variable};
 
 pub const DEFAULT_TOLERANCE: f64 = 1e-6;
 
@@ -55,6 +55,19 @@ pub fn solver_bytes(problem: &Problem, meshes: &Discretisation) -> u64 {
     states * state_bytes(problem, meshes) + size.nonzeros as u64 * for_each_entry
 }
 
+fn is_autonomous(problem: &Problem) -> bool {
+    let is_timeless = |formula: &Formula| !formula.depends_on(Variable::T);
+    match &problem.model {
+        Model::Pde(pde) => {
+            (0..pde.equations.len()).flat_map(|it| pde.formulas(it)).all(is_timeless)
+        }
+        Model::System(system) => {
+            system.operators.iter().map(|it| &it.factor).chain(&system.signals).all(is_timeless)
+        }
+        Model::Stepper(stepper) => stepper.is_autonomous,
+    }
+}
+
 /// For a process with so many bytes.
 pub fn facts(problem: &Problem, meshes: &Discretisation, memory: u64) -> Facts {
     let size = meshes.size(0);
@@ -80,7 +93,7 @@ pub fn facts(problem: &Problem, meshes: &Discretisation, memory: u64) -> Facts {
         dimension: size.dimension,
         is_box: size.is_box,
         is_black_box: problem.stepper().is_some(),
-        is_autonomous: problem.stepper().is_some_and(|stepper| stepper.is_autonomous),
+        is_autonomous: is_autonomous(problem),
         dependence,
         steps: problem.time.steps,
         step_seconds: for_each_unknown * (size.unknowns * scheme(problem).stages()) as f64 + 2e-6,

@@ -31,6 +31,10 @@ pub struct StepperOptions {
     pub threads: Option<NonZeroUsize>,
     /// Also solve sequentially, for each iteration's true error.
     pub verify: bool,
+    /// Correct the coarse propagator by what earlier iterations saw, as the method `learned` does.
+    pub learned: bool,
+    /// For `learned`: whether a step is the same at all times.
+    pub autonomous: bool,
 }
 
 impl StepperOptions {
@@ -45,6 +49,8 @@ impl StepperOptions {
             max_iterations: 50,
             threads: None,
             verify: false,
+            learned: false,
+            autonomous: false,
         }
     }
 }
@@ -67,7 +73,7 @@ pub struct Trajectory {
 
 const MAX_SUBINTERVALS: usize = 10_000;
 
-/// Runs classical parareal on `stepper`, with the safeguard of `parapod run`.
+/// Runs parareal on `stepper`, with the safeguard of `parapod run`.
 ///
 /// The states pass through a temporary folder, which is removed afterwards.
 ///
@@ -90,6 +96,7 @@ pub fn parareal(stepper: &dyn Stepper, options: &StepperOptions) -> Result<Traje
         tolerance,
         max_iterations,
         verify,
+        learned: options.learned.then_some(options.autonomous),
     };
     let job =
         StepperJob::new(stepper, settled).map_err(|why| Error::new(ErrorKind::BadInput, why))?;

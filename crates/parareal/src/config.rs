@@ -66,6 +66,25 @@ pub struct Choices {
     /// For each boundary, the state that a run in an earlier format left there, as a first guess.
     /// Empty unless the job takes over from such a run.
     pub inherited: Vec<Option<Stored>>,
+    /// Only for `learned`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub learning: Option<Learning>,
+}
+
+/// How `learned` keeps and uses its samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Learning {
+    /// Whether a step is the same at all times, so that one subinterval's samples hold for all.
+    pub is_autonomous: bool,
+    /// The samples that are stored in one object.
+    pub shelf: usize,
+}
+
+impl Learning {
+    /// An object holds up to 64 samples, and up to 4 MiB unless one alone is larger.
+    pub(crate) fn new(unknowns: usize, is_autonomous: bool) -> Self {
+        Self { is_autonomous, shelf: ((1 << 19) / unknowns.max(1)).clamp(1, 64) }
+    }
 }
 
 /// Everything that planning and computing a job's tasks depends on, apart from the system.

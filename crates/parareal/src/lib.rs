@@ -27,7 +27,7 @@ mod systems;
 mod task;
 
 pub use black_box::{Propagator, Request, Solver, Stepper};
-pub use config::{Choices, Config, LateMean, MAX_SNAPSHOTS, split_evenly};
+pub use config::{Choices, Config, LateMean, Learning, MAX_SNAPSHOTS, split_evenly};
 pub use control::{largest, ratio};
 pub use methods::{
     Dependence, Facts, Footprint, Forecast, METHODS, Machines, Method, SEQUENTIAL, Tasks, Warmup,

@@ -6,10 +6,10 @@ use parapod_linalg::{Clock, Scheme};
 use parapod_schedule::{Control, Executor, Failure, Plan, Seconds, Task, TaskIo};
 
 use crate::black_box::{BlackBox, CoarseSteps, Solver, Source, Stepper};
-use crate::config::{Choices, Config, split_evenly};
-use crate::methods::{Method, Plain};
+use crate::config::{Choices, Config, Learning, split_evenly};
+use crate::fine;
+use crate::methods::{Learned, Method, Plain, sweeps};
 use crate::task::execute;
-use crate::{fine, sweep};
 
 /// How to run a [`Stepper`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,6 +28,8 @@ pub struct StepperOptions {
     pub max_iterations: usize,
     /// Whether to solve sequentially too, and compare.
     pub verify: bool,
+    /// Whether to use `learned`, and if so whether the steps are the same at all times.
+    pub learned: Option<bool>,
 }
 
 /// The plan and the executor for a [`Stepper`] or a [`Solver`].
@@ -58,6 +60,7 @@ impl<'a> StepperJob<'a> {
             tolerance,
             max_iterations,
             verify,
+            learned,
         } = options;
         if !(end > 0.0 && end.is_finite()) {
             return Err(format!("the end time must be positive and finite, not {end}"));
@@ -68,8 +71,11 @@ impl<'a> StepperJob<'a> {
                 "steps, subintervals, the coarse stride and iterations must be at least 1".into()
             );
         }
+        let method: &dyn Method = if learned.is_some() { &Learned } else { &Plain };
         let choices = Choices {
-            method: Plain.name().into(),
+            method: method.name().into(),
+            learning: learned
+                .map(|is_autonomous| Learning::new(stepper.initial().len(), is_autonomous)),
             boundaries: split_evenly(0, steps, subintervals.min(steps)),
             tolerance,
             coarse_stride: coarse_stride.min(steps),
@@ -88,7 +94,7 @@ impl<'a> StepperJob<'a> {
             field_steps: Vec::new(),
         };
         let source = Arc::new(Source::Steps(stepper));
-        Ok(Self { solver: BlackBox { source, config }, method: &Plain })
+        Ok(Self { solver: BlackBox { source, config }, method })
     }
 
     /// A fresh plan.
@@ -106,7 +112,7 @@ impl Executor for StepperJob<'_> {
         control: &Control,
     ) -> Result<(Vec<f64>, Seconds), Failure> {
         let mut handlers = fine::handlers();
-        handlers.extend(sweep::handlers::<BlackBox<'_>, CoarseSteps>());
+        handlers.extend(sweeps::<BlackBox<'_>, CoarseSteps>());
         execute(&handlers, &self.solver, task, io, control)
     }
 }

@@ -14,9 +14,17 @@ use crate::fine::Fine;
 use crate::space::{Distance, Size, StateSpace};
 use crate::task::{Compute, Context, Handler, Operation, Read, Write, summary};
 
+/// A nonlinear coarse propagator that magnifies a change this much has left its range.
+pub const WILDEST_GAIN: f64 = 30.0;
+
 /// A coarse propagator as a task carries it: its parameters, and the objects that it needs.
 pub trait Recipe: Serialize + DeserializeOwned {
     const NAME: &str;
+
+    /// What tells its tasks from those of others.
+    fn name() -> String {
+        Self::NAME.to_owned()
+    }
 }
 
 /// One way to approximate the fine propagator `F` cheaply. It knows no passes and no storage.
@@ -137,7 +145,7 @@ impl<C: Recipe> Operation for Sweep<C> {
     const PLACE: Place = Place::Coordinator;
 
     fn kind() -> String {
-        format!("sweep/{}", C::NAME)
+        format!("sweep/{}", C::name())
     }
 }
 
@@ -175,7 +183,7 @@ impl<C: Recipe> Operation for Predict<C> {
     const PLACE: Place = Place::Coordinator;
 
     fn kind() -> String {
-        format!("predict/{}", C::NAME)
+        format!("predict/{}", C::name())
     }
 }
 

@@ -3,6 +3,7 @@
 mod auto;
 mod cases;
 mod certified;
+mod learned;
 mod mesh_traps;
 mod methods;
 mod orders;

@@ -54,7 +54,10 @@ pub fn verify(bundle: Bundle) -> Solved {
 }
 
 pub fn solve_with(bundle: Bundle, settings: Settings, cores: usize) -> Solved {
-    let job = Job::new(bundle, settings).unwrap_or_else(|error| panic!("{error}"));
+    run(Job::new(bundle, settings).unwrap_or_else(|error| panic!("{error}")), cores)
+}
+
+pub fn run(job: Job, cores: usize) -> Solved {
     let dir = tempfile::tempdir().unwrap();
     let (folder, limits) = (Folder::open(dir.path()).unwrap(), Limits::new(cores, 1 << 30, 0, 1));
     let finished =

@@ -13,8 +13,8 @@ const NOISE: f64 = 1e-13;
 ///
 /// After a pass the error obeys `e(n+1) = Phi e(n) + (Phi - G) change(n)`. The safeguard gives the
 /// coarse propagator `G` no credit for the last change: it takes `Phi - G` to be as large as `Phi`,
-/// or twice as large as the previous pass showed it to be, and sums the recurrence. So an error in
-/// a slow mode that `G` misses counts in full even while a faster one hides it. The estimate is also
+/// or twice as large as the previous pass showed it to be, and sums the recurrence, in which no
+/// term is less than the correction that `G` made. So an error in a slow mode that `G` misses counts in full even while a faster one hides it. The estimate is also
 /// no less than twice what the passes' own rate of convergence leaves.
 ///
 /// It cannot see an error that is still small, that `G` misses and that `Phi` amplifies. Where the
@@ -68,7 +68,8 @@ impl Safeguard {
                     (pass[n].update.size.norm / pass[n - 1].update.size.norm).clamp(1.0, f64::MAX)
                 }
             };
-            error = gain * error + gain.max(MARGIN * missed) * changes[n - 1];
+            let local = gain.max(MARGIN * missed) * changes[n - 1];
+            error = gain * error + largest([local, pass[n].update.correction.total()]);
             touched = touched.max(ratio(changes[n - 1], scales[n - 1]));
             let total = largest([ratio(error, scales[n]), tail * touched]);
             estimates

@@ -37,6 +37,12 @@ pub trait Method: Sync {
         None
     }
 
+    /// The coarse steps in a subinterval, unless the user says how long they are.
+    fn coarse_steps(&self, facts: &Facts) -> usize {
+        // A nonlinear problem forgives less: its coarse steps must also linearise well.
+        if facts.is_nonlinear() { 50 } else { 10 }
+    }
+
     /// Fills in defaults of its own, and returns what the user should be told of them.
     fn settle(&self, _facts: &Facts, _choices: &mut Choices) -> Option<String> {
         None

@@ -7,6 +7,7 @@ mod correction;
 mod executor;
 mod fixed_pod;
 mod galerkin;
+mod learned;
 mod method;
 mod multilevel;
 mod plain;
@@ -14,6 +15,7 @@ mod pooled;
 mod sequential;
 
 pub use executor::{Tasks, on_threads};
+pub use learned::{Learned, handlers as sweeps};
 pub use method::{Dependence, Facts, Footprint, Forecast, Machines, Method, Warmup};
 pub use plain::Plain;
 
@@ -26,6 +28,7 @@ pub const METHODS: &[&dyn Method] = &[
     &multilevel::Multilevel,
     &pooled::Pooled,
     &adaptive::Adaptive,
+    &Learned,
     &coarse_mesh::CoarseMesh,
     &fixed_pod::FixedPod,
     &Plain,

@@ -15,6 +15,12 @@ pub trait Course: Clone + Send + 'static {
     /// fine solves start early.
     const IS_FORESEEABLE: bool = true;
 
+    /// Whether it may diverge where plain parareal would not. The job then finishes sequentially.
+    const TAKES_RISKS: bool = false;
+
+    /// The passes that it gets before `auto` judges their rate.
+    const TRIAL_PASSES: usize = 3;
+
     /// Adds the first guess. It keeps the ledger's inherited states where there are some.
     fn guess(&mut self, config: &Config, ledger: &Ledger, stage: &mut Builder) -> Guess;
 
@@ -22,6 +28,17 @@ pub trait Course: Clone + Send + 'static {
     /// owes nothing to earlier passes.
     fn pass(&mut self, config: &Config, states: &[Read], afresh: bool, stage: &mut Builder)
     -> Pass;
+
+    /// If the sweep of a pass went astray, adds a more careful one and returns its states.
+    fn retreat(
+        &mut self,
+        _: &Config,
+        _: &Pass,
+        _: &[&Record],
+        _: &mut Builder,
+    ) -> Option<Vec<Read>> {
+        None
+    }
 
     /// Learns from a pass that shrank the change by this factor, and says if it changes course.
     fn tune(&mut self, _records: &[&Record], _contraction: Option<f64>) -> Option<Diversion> {
@@ -83,7 +100,7 @@ pub struct Inspect {
 operation!(Inspect, "inspect" -> Stability);
 
 /// The coarse propagator that misses no mode: long implicit steps on the full mesh.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct LongSteps {
     /// Fine steps in each.
     pub stride: usize,

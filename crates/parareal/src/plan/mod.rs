@@ -11,4 +11,4 @@ pub use course::{Course, Diversion, Guess, Inspect, LongSteps, Pass, Solved};
 pub use ledger::{Ledger, SEQUENTIAL};
 pub use passes::Passes;
 pub use planner::{Planner, Step, Strategy};
-pub use sweeping::{Predictor, Sweeping};
+pub use sweeping::{Predictor, Sweeping, add_sweep};

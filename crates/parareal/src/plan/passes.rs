@@ -74,7 +74,17 @@ impl<C: Course> Passes<C> {
     }
 
     fn pass(&mut self, config: &Config, ledger: &mut Ledger, is_helped: bool) -> Builder {
-        let mut stage = ledger.next_stage(config, if is_helped { "h" } else { "" });
+        let stage = ledger.next_stage(config, if is_helped { "h" } else { "" });
+        self.add_pass(config, ledger, is_helped, stage)
+    }
+
+    fn add_pass(
+        &mut self,
+        config: &Config,
+        ledger: &mut Ledger,
+        is_helped: bool,
+        mut stage: Builder,
+    ) -> Builder {
         let afresh = is_helped || self.judge.needs_fresh_solves();
         let pass = self.course.pass(config, &ledger.states, afresh, &mut stage);
         let before = std::mem::replace(&mut ledger.states, pass.states.clone());
@@ -82,6 +92,26 @@ impl<C: Course> Passes<C> {
         ledger.inherited.clear();
         (self.phase, self.is_helped) = (Phase::Pass(pass), is_helped);
         stage
+    }
+
+    /// The next pass, if the course takes back the sweep of this one, which then has no estimate.
+    fn retreat(
+        &mut self,
+        config: &Config,
+        ledger: &mut Ledger,
+        pass: &Pass,
+        records: &[&Record],
+    ) -> Option<Builder> {
+        (!Self::is_last(config, ledger)).then_some(())?;
+        let (k, count) = (ledger.status.passes, config.subintervals());
+        let mut stage = Ledger::stage(config, k + 1, "r");
+        ledger.states = self.course.retreat(config, pass, records, &mut stage)?;
+        ledger.record(config, vec![f64::INFINITY; count], vec![0; count]);
+        ledger
+            .status
+            .notes
+            .push(format!("The sweep of pass {k} went astray, and was repeated without the fit."));
+        Some(self.add_pass(config, ledger, false, stage))
     }
 
     fn long_sweep(&mut self, config: &Config, ledger: &Ledger, pass: &Pass, confirm: bool) -> Step {
@@ -154,10 +184,14 @@ impl<C: Course> Passes<C> {
         records: &[&Record],
     ) -> Step {
         ledger.status.passes += 1;
+        if let Some(stage) = self.retreat(config, ledger, pass, records) {
+            return Step::Stage(stage);
+        }
         let divergence = self.judge.read(config, ledger, pass, records);
         let (k, last) = (ledger.status.passes, Self::is_last(config, ledger));
         if let Some(message) = divergence {
-            let may_recover = config.give_up_on.is_some() || self.judge.amplifies();
+            let may_recover =
+                config.give_up_on.is_some() || self.judge.amplifies() || C::TAKES_RISKS;
             return match may_recover && k < config.max_iterations {
                 true => self.give_up(config, ledger, &message),
                 false => Step::Finish(Verdict::Diverged, message),
@@ -171,8 +205,11 @@ impl<C: Course> Passes<C> {
         }
         self.is_beyond_help |=
             self.is_helped && self.refutations == 0 && self.judge.progress() > 0.5;
-        let is_slow =
-            |workers| self.judge.is_too_slow(config, workers) && !self.course.can_divert();
+        let is_slow = |workers| {
+            k >= C::TRIAL_PASSES
+                && self.judge.is_too_slow(config, workers)
+                && !self.course.can_divert()
+        };
         if last || self.judge.is_hopeless(config) {
             return self.give_up(config, ledger, &self.unconfirmed(config));
         } else if config.give_up_on.is_some_and(is_slow) {

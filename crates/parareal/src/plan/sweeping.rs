@@ -2,11 +2,11 @@
 
 use parapod_schedule::Role;
 
-use super::course::{Course, Guess, Pass, Solved};
+use super::course::{Course, Guess, LongSteps, Pass, Solved};
 use super::ledger::Ledger;
 use crate::config::Config;
 use crate::fine::{FineSolve, Propagated};
-use crate::sweep::{Moved, Predict, Recipe, Sweep};
+use crate::sweep::{Moved, Predict, Recipe, Sweep, Updated};
 use crate::task::{Builder, Name, Read, Ticket};
 
 /// Supplies each subinterval's coarse propagator, adding whatever tasks that takes.
@@ -33,6 +33,35 @@ pub trait Predictor: Clone + Send + 'static {
     fn keep(&self) -> Vec<Read> {
         Vec::new()
     }
+}
+
+impl Predictor for LongSteps {
+    type Coarse = Self;
+
+    fn coarse(&mut self, _: &Config, _: usize, _: &mut Builder) -> Self {
+        self.clone()
+    }
+}
+
+/// Adds the sweep over subinterval `n`, whose fine solve reached `end`, and notes its new state. There
+/// is no `coarse` propagator where the start has not moved.
+pub fn add_sweep<C: Recipe>(
+    config: &Config,
+    (name, n): (Name, usize),
+    (old, new): (&[Read], &mut [Read]),
+    end: &Read,
+    coarse: Option<C>,
+    stage: &mut Builder,
+) -> Ticket<Updated> {
+    let moved = coarse.map(|coarse| Moved {
+        new_start: new[n].clone(),
+        old_start: old[n].clone(),
+        coarse,
+        new_end: name.output("state"),
+    });
+    new[n + 1] = moved.as_ref().map_or(end.clone(), |moved| moved.new_end.read());
+    let (span, fine_end, old_end) = (config.span(n), end.clone(), old[n + 1].clone());
+    stage.add(name, Role::Coarse, &Sweep { span, fine_end, old_end, moved })
 }
 
 #[derive(Clone)]
@@ -71,16 +100,9 @@ impl<P: Predictor> Course for Sweeping<P> {
             stage.fine_steps += span.1 - span.0;
             let solve = self.0.solve(name, solve, Some(n), stage);
 
-            let name = stage.name("sweep", Some(n));
-            let moved = (n > first).then(|| Moved {
-                new_start: pass.states[n].clone(),
-                old_start: old[n].clone(),
-                coarse: self.0.coarse(config, n, stage),
-                new_end: name.output("state"),
-            });
-            pass.states[n + 1] = moved.as_ref().map_or(end.clone(), |moved| moved.new_end.read());
-            let sweep = Sweep { span, fine_end: end.clone(), old_end: old[n + 1].clone(), moved };
-            let (start, update) = (old[n].clone(), stage.add(name, Role::Coarse, &sweep));
+            let coarse = (n > first).then(|| self.0.coarse(config, n, stage));
+            let (name, start) = (stage.name("sweep", Some(n)), old[n].clone());
+            let update = add_sweep(config, (name, n), (old, &mut pass.states), &end, coarse, stage);
             pass.solved.push(Solved {
                 subinterval: n,
                 start,

@@ -7,11 +7,9 @@ use super::level::Level;
 use super::levels::{Run, Systems};
 use crate::config::Span;
 use crate::plan::LongSteps;
-use crate::sweep::{Coarse, Correction};
+use crate::sweep::{Coarse, Correction, WILDEST_GAIN};
 use crate::task::Context;
 
-/// A nonlinear coarse propagator that magnifies a change this much has left its range.
-const WILDEST_GAIN: f64 = 30.0;
 /// Long steps propagate a change, of which only the first digits matter.
 const CHANGE_ACCURACY: Accuracy = Accuracy { relative: 1e-6, absolute: 0.0 };
 

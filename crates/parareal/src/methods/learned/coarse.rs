@@ -1,0 +1,134 @@
+//! A coarse propagator with the fit added.
+
+use parapod_linalg::vector;
+use parapod_schedule::Failure;
+use serde::{Deserialize, Serialize};
+
+use super::fit::{Point, weights};
+use super::samples::{Shelf, sketch};
+use crate::config::{Config, Span};
+use crate::fine::Fine;
+use crate::sweep::{Coarse, Correction, Recipe, WILDEST_GAIN};
+use crate::task::{Context, Read, Write};
+
+/// The fit moves an entry by at most so many times what the start and `G` of it have moved there. So it
+/// leaves alone what is tiny but will grow, such as the foot of a front.
+const BOLDEST: f64 = 4.0;
+
+#[derive(Serialize, Deserialize)]
+pub struct Fitted<C> {
+    pub coarse: C,
+    /// `G` of the old start, and of the new one.
+    pub old_image: Read,
+    pub new_image: Write,
+    /// Among them is the sample of the old start. Without any, this is plain parareal.
+    pub shelves: Vec<Shelf>,
+}
+
+impl<C: Recipe> Recipe for Fitted<C> {
+    const NAME: &str = "learned";
+
+    fn name() -> String {
+        format!("{}/{}", Self::NAME, C::NAME)
+    }
+}
+
+impl<C> Fitted<C> {
+    /// The miss at `start` less that at the old one.
+    fn change_of_miss(
+        &self,
+        config: &Config,
+        span: Span,
+        start: &[f64],
+        context: &mut Context<'_>,
+    ) -> Result<Vec<f64>, Failure> {
+        let stored = self.shelves.iter().map(|shelf| context.read(&shelf.sketches));
+        let (stored, sketch) = (stored.collect::<Result<Vec<_>, _>>()?, sketch(start));
+        let (mut points, mut homes) = (Vec::new(), Vec::new());
+        for (shelf, stored) in self.shelves.iter().zip(&stored) {
+            for (subinterval, row) in (shelf.from..).zip(stored.vector().chunks(2 * sketch.len())) {
+                let ((start, miss), (from, to)) =
+                    (row.split_at(sketch.len()), config.span(subinterval));
+                points.push(Point { subinterval, pass: shelf.pass, steps: to - from, start, miss });
+                homes.push(shelf);
+            }
+        }
+        let own = (0..points.len()).filter(|&j| config.span(points[j].subinterval) == span);
+        let is_autonomous = config.learning.is_some_and(|learning| learning.is_autonomous);
+        let old = own.max_by_key(|&j| points[j].pass);
+        let mut weights =
+            old.map_or(Vec::new(), |old| weights(&points, old, &sketch, is_autonomous));
+        weights.sort_unstable_by_key(|&(j, _)| j);
+
+        let mut change = vec![0.0; start.len()];
+        for together in weights.chunk_by(|a, b| std::ptr::eq(homes[a.0], homes[b.0])) {
+            let shelf = homes[together[0].0];
+            let misses = context.read(&shelf.misses)?;
+            let row =
+                |j: usize| &misses.vector()[(points[j].subinterval - shelf.from) * start.len()..];
+            for &(j, weight) in together {
+                vector::add_scaled(&mut change, weight, &row(j)[..start.len()]);
+            }
+        }
+        Ok(change)
+    }
+
+    /// `G(start)`. A start that the fit has led out of a solver's range gives NaN, upon which the sweep
+    /// is repeated without the fit; a fault that has nothing to do with it then shows again.
+    fn image<F>(
+        &self,
+        fine: &F,
+        span: Span,
+        start: &[f64],
+        context: &mut Context<'_>,
+    ) -> Result<Vec<f64>, Failure>
+    where
+        C: Coarse<F>,
+    {
+        for _ in 0..2 {
+            match self.coarse.predict(fine, span, start, context) {
+                Err(Failure::Failed(_)) if !self.shelves.is_empty() => {}
+                result => return result,
+            }
+        }
+        Ok(vec![f64::NAN; start.len()])
+    }
+}
+
+impl<F: Fine, C: Coarse<F>> Coarse<F> for Fitted<C> {
+    fn predict(
+        &self,
+        fine: &F,
+        span: Span,
+        start: &[f64],
+        context: &mut Context<'_>,
+    ) -> Result<Vec<f64>, Failure> {
+        self.coarse.predict(fine, span, start, context)
+    }
+
+    fn difference(
+        &self,
+        fine: &F,
+        span: Span,
+        [new, old]: [&[f64]; 2],
+        context: &mut Context<'_>,
+    ) -> Result<Correction, Failure> {
+        let image = self.image(fine, span, new, context)?;
+        let mut vector = vector::difference(&image, context.read(&self.old_image)?.vector());
+        context.write_vector(&self.new_image, image)?;
+        let moved = vector::difference(new, old);
+        if !fine.config().is_black_box
+            && vector::norm(&vector) > WILDEST_GAIN * vector::norm(&moved)
+        {
+            return self.coarse.difference(fine, span, [new, old], context);
+        }
+        context.charge(|seconds| &mut seconds.coarse);
+        let learned = self.change_of_miss(fine.config(), span, new, context)?;
+        for ((entry, learned), moved) in vector.iter_mut().zip(learned).zip(moved) {
+            let limit = BOLDEST * (entry.abs() + moved.abs());
+            *entry += if learned.abs() > limit { limit.copysign(learned) } else { learned };
+        }
+        context.charge(|seconds| &mut seconds.projection);
+        Ok(Correction { vector, modes: 0 })
+    }
+}
