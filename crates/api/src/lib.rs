@@ -82,3 +82,8 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
 pub fn available_threads() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
+
+/// The cache of a worker with so much memory, unless `--cache` is given.
+pub fn default_worker_cache(memory: u64) -> u64 {
+    (memory / 8).min(2 << 30)
+}

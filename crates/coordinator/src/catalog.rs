@@ -139,6 +139,11 @@ impl Spec {
         found.ok_or_else(|| Status::unavailable("the job was deleted meanwhile"))
     }
 
+    /// Takes back the end of a resumable job.
+    pub async fn delete_end(&self, storage: &Storage) -> Result<(), Status> {
+        storage.delete(&[self.end_key()]).await
+    }
+
     /// Shows other coordinators that the job is being run.
     pub async fn beat(&self, storage: &Storage) -> Result<(), Status> {
         storage.put(&format!("{}/alive", self.work()), random_name().into(), PutMode::Scratch).await
@@ -149,9 +154,12 @@ impl Spec {
         storage.get(&format!("{}/alive", self.work())).await
     }
 
-    /// Deletes all of an ended job but its results. The work folder goes last, so that its presence
-    /// tells a later sweep to try again.
+    /// Deletes all of an ended job but its results, unless it is resumable. The work folder goes
+    /// last, so that its presence tells a later sweep to try again.
     pub async fn tidy(&self, storage: &Storage, end: &End) -> Result<(), Status> {
+        if end.job.resumable {
+            return Ok(());
+        }
         for attempt in storage.list(&self.results()).await?.folders {
             if attempt != end.attempt && end.attempt != UNKNOWN {
                 storage.delete_folder(&format!("{}/{attempt}", self.results())).await?;

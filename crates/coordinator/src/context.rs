@@ -5,6 +5,7 @@ use std::sync::Arc;
 use parapod_api::metrics::TaskMetrics;
 use parapod_api::{CancellationToken, Loader, Storage};
 use parapod_schedule::Cache;
+use parapod_stepper::Steppers;
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
@@ -25,10 +26,12 @@ pub(crate) struct Context {
     pub turns: Semaphore,
     /// Replaces the solver in the sweep.
     pub loader: Option<Arc<dyn Loader>>,
+    pub steppers: Steppers,
     pub drivers: TaskTracker,
     pub stop: CancellationToken,
     pub tasks: TaskMetrics,
     pub tasks_waiting: Gauge,
     pub tasks_running: Gauge,
     pub jobs_unfinished: Gauge,
+    pub jobs_unserved: Gauge,
 }

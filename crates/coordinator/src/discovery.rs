@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use parapod_api::v1::AttachRequest;
 use parapod_api::v1::worker_client::WorkerClient;
@@ -12,6 +12,7 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::demand::Offer;
 use crate::pool::{Pool, Remote};
 
 const RESOLVE_EVERY: Duration = Duration::from_secs(2);
@@ -89,7 +90,14 @@ async fn attach(
     }
     let (slots, instance) = (offer.slots as usize, offer.instance);
     let memory = Some(offer.memory).filter(|&bytes| bytes > 0);
-    let remote = Remote { address: address.to_string(), instance, slots, memory, client };
+    let age = Duration::from_millis(offer.age_millis);
+    let remote = Remote {
+        address: address.to_string(),
+        instance,
+        offer: Offer { slots, memory, steppers: offer.steppers },
+        started: SystemTime::now().checked_sub(age).unwrap_or(SystemTime::UNIX_EPOCH),
+        client,
+    };
     let id = pool.add(remote).ok_or("it is attached under another address")?;
     tracing::info!(worker = %address, slots, threads = offer.threads, "worker joined");
     let cause = loop {

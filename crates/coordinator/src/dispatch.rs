@@ -14,6 +14,7 @@ use tokio::task::{AbortHandle, Id, JoinSet};
 use tokio::time::{Instant, MissedTickBehavior, sleep_until};
 
 use crate::context::Context;
+use crate::demand::{Demand, Lack};
 use crate::jobs::Handle;
 use crate::journal::Journal;
 use crate::pool::{Share, Slot, WorkerId};
@@ -22,11 +23,20 @@ use crate::view;
 
 const PUBLISH_EVERY: Duration = Duration::from_millis(100);
 
+/// Why a dispatcher has stopped.
+pub(crate) enum Halt {
+    /// The job is over, or a stopping coordinator has drained it.
+    Ended,
+    /// Workers are attached, but none of them can run the job.
+    Unserved,
+}
+
 pub(crate) struct Dispatcher<'a> {
     context: &'a Context,
     handle: &'a Handle,
     journal: Arc<Journal>,
     executor: Arc<dyn Executor>,
+    demand: Demand,
     share: Share,
     attempts: JoinSet<Ending>,
     running: HashMap<Id, Running>,
@@ -36,6 +46,8 @@ pub(crate) struct Dispatcher<'a> {
     resumed: usize,
     /// This job's part in the gauges of waiting and running tasks.
     counted: (i64, i64),
+    /// Whether the latest attempt to end lost its worker.
+    pub has_just_lost: bool,
 }
 
 struct Running {
@@ -53,6 +65,7 @@ impl<'a> Dispatcher<'a> {
         handle: &'a Handle,
         journal: Arc<Journal>,
         executor: Arc<dyn Executor>,
+        demand: Demand,
         resumed: usize,
     ) -> Self {
         Dispatcher {
@@ -60,13 +73,15 @@ impl<'a> Dispatcher<'a> {
             handle,
             journal,
             executor,
-            share: context.pool.share(),
+            share: context.pool.share(demand.clone()),
+            demand,
             attempts: JoinSet::new(),
             running: HashMap::new(),
             holders: HashMap::new(),
             start: Instant::now(),
             resumed,
             counted: (0, 0),
+            has_just_lost: false,
         }
     }
 
@@ -79,9 +94,8 @@ impl<'a> Dispatcher<'a> {
         }
     }
 
-    /// Runs tasks until the job is over, or until a stopping coordinator has drained it. Fails once
-    /// the job stores more than it may.
-    pub async fn run(&mut self, scheduler: &mut Scheduler) -> Result<(), JobFailure> {
+    /// Runs tasks for as long as it can. Fails once the job stores more than it may.
+    pub async fn run(&mut self, scheduler: &mut Scheduler) -> Result<Halt, JobFailure> {
         let (context, mut pool) = (self.context, self.context.pool.subscribe());
         let mut publish = tokio::time::interval(PUBLISH_EVERY);
         publish.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -101,7 +115,11 @@ impl<'a> Dispatcher<'a> {
                 deadline.is_some_and(|end| self.running.is_empty() || Instant::now() > end);
             if drained || scheduler.is_over() {
                 self.publish(scheduler);
-                return Ok(());
+                return Ok(Halt::Ended);
+            }
+            if self.lack(scheduler).is_some_and(|lack| lack != Lack::Workers) {
+                self.publish(scheduler);
+                return Ok(Halt::Unserved);
             }
             let wake =
                 scheduler.next_wake().map(|at| self.start + Duration::from_secs_f64(at.max(0.0)));
@@ -118,6 +136,12 @@ impl<'a> Dispatcher<'a> {
                 _ = publish.tick() => self.publish(scheduler),
             }
         }
+    }
+
+    /// Why the job stands still for want of a worker, if it does.
+    fn lack(&self, scheduler: &Scheduler) -> Option<Lack> {
+        let waits = scheduler.ready(Place::Worker) > 0 || scheduler.next_wake().is_some();
+        (self.running.is_empty() && waits).then(|| self.context.pool.lack(&self.demand))?
     }
 
     fn now(&self) -> f64 {
@@ -171,7 +195,7 @@ impl<'a> Dispatcher<'a> {
         let (options, shared) = (&self.context.options, attempt.clone());
         let work = if let Some(slot) = &slot {
             let (remote, lease) = (slot.remote.clone(), options.lease());
-            let request = remote::request(&self.handle.spec, assignment, lease);
+            let request = remote::request(&self.handle.spec, &self.demand, assignment, lease);
             async move { remote::run(&remote, request, &shared, lease).await }.boxed()
         } else {
             let (workspace, executor) = (self.workspace(), self.executor.clone());
@@ -210,6 +234,7 @@ impl<'a> Dispatcher<'a> {
             }
             (Some(slot), _) => slot.rest(),
         }
+        self.has_just_lost = matches!(ending, Ending::Lost(_));
         let result = match ending {
             Ending::Reported(result) => result,
             Ending::Refused(cause) => {
@@ -239,7 +264,10 @@ impl<'a> Dispatcher<'a> {
     /// Tells clients, logs and metrics how the job stands.
     fn publish(&mut self, scheduler: &Scheduler) {
         let progress = scheduler.progress();
-        self.count(progress.waiting as i64, progress.running as i64);
+        // More workers like those that cannot run the job would not help it.
+        let is_unserved =
+            !matches!(self.context.pool.lack(&self.demand), None | Some(Lack::Workers));
+        self.count(if is_unserved { 0 } else { progress.waiting as i64 }, progress.running as i64);
         let mut running: Vec<_> = self
             .running
             .values()
@@ -250,15 +278,9 @@ impl<'a> Dispatcher<'a> {
         let pool = &self.context.pool;
         let stuck =
             running.iter().map(|(_, beat)| &beat.trouble).find(|trouble| !trouble.is_empty());
-        let starved = running.is_empty() && progress.waiting > 0 && pool.slots() == 0;
-        let (state, message) = match self.journal.trouble().or(stuck.cloned()) {
+        let starved = self.lack(scheduler).map(|lack| self.demand.explain(lack, &pool.trouble()));
+        let (state, message) = match self.journal.trouble().or(stuck.cloned()).or(starved) {
             Some(trouble) => (JobState::Waiting, trouble),
-            None if starved => match pool.trouble() {
-                trouble if trouble.is_empty() => {
-                    (JobState::Waiting, "there are no workers".to_owned())
-                }
-                trouble => (JobState::Waiting, format!("there are no workers ({trouble})")),
-            },
             None => (JobState::Running, progress.trouble.clone().unwrap_or_default()),
         };
         self.handle.update(|job| {

@@ -13,10 +13,11 @@ use tokio::time::{Instant, sleep};
 
 use crate::catalog::End;
 use crate::context::Context;
-use crate::dispatch::Dispatcher;
+use crate::demand::Demand;
+use crate::dispatch::{Dispatcher, Halt};
 use crate::jobs::Handle;
 use crate::journal::{Journal, Superseded};
-use crate::results;
+use crate::{results, unserved};
 
 /// Sees a job to its end, unless the coordinator stops first.
 pub(crate) async fn drive(context: Arc<Context>, handle: Arc<Handle>, claim: bool) {
@@ -41,6 +42,19 @@ pub(crate) async fn drive(context: Arc<Context>, handle: Arc<Handle>, claim: boo
     }
 }
 
+/// How a job's turn ends.
+enum Exit {
+    Ended(Box<End>),
+    /// The coordinator is stopping.
+    Stopped,
+    NeedsWorker {
+        demand: Demand,
+        has_work: bool,
+    },
+    /// The coordinator does not have the stepper of this name.
+    NeedsStepper(String),
+}
+
 struct Driver<'a> {
     context: &'a Context,
     handle: &'a Handle,
@@ -63,17 +77,33 @@ impl Driver<'_> {
                 handle.show(JobState::Queued, "");
                 context.turns.acquire().await
             };
-            let Some(_turn) = context.stop.run_until_cancelled(turn).await else { return };
+            let Some(turn) = context.stop.run_until_cancelled(turn).await else { return };
             let owned = tokio::select! {
                 owned = self.own() => owned,
                 never = self.beat() => never,
             };
+            claim = owned.is_ok();
             match owned {
-                Ok(Some(end)) => return self.end(end).await,
-                Ok(None) => return,
+                Ok(Exit::Ended(end)) => return self.end(*end).await,
+                Ok(Exit::Stopped) => return,
+                Ok(Exit::NeedsWorker { demand, has_work }) => {
+                    drop(turn);
+                    let waited = tokio::select! {
+                        waited = unserved::wait_for_worker(context, handle, &demand, has_work) => waited,
+                        () = context.stop.cancelled() => return,
+                        never = self.beat() => never,
+                    };
+                    if let Err(message) = waited {
+                        return self.end(End::new(handle.job(), JobState::BadInput, message)).await;
+                    }
+                }
+                // Without a beat, so that a coordinator that has the stepper takes over.
+                Ok(Exit::NeedsStepper(name)) => {
+                    drop(turn);
+                    return unserved::wait_for_coordinator(context, handle, &name).await;
+                }
                 Err(Superseded) => tracing::warn!("another coordinator has taken the job"),
             }
-            claim = false;
         }
     }
 
@@ -116,25 +146,25 @@ impl Driver<'_> {
         }
     }
 
-    /// Takes the job and runs it. There is no end if the coordinator stops first.
-    async fn own(&self) -> Result<Option<End>, Superseded> {
+    /// Takes the job and runs it.
+    async fn own(&self) -> Result<Exit, Superseded> {
         let Driver { context, handle } = self;
         let work = handle.spec.work();
         let claim = handle.persist(|| Journal::claim(&context.storage, &work));
         let Some((journal, entries)) = context.stop.run_until_cancelled(claim).await else {
-            return Ok(None);
+            return Ok(Exit::Stopped);
         };
         let journal = Arc::new(journal);
         let run = async {
-            let end = self.run(&journal, entries).await.unwrap_or_else(|failure| {
+            let exit = self.run(&journal, entries).await.unwrap_or_else(|failure| {
                 let (state, message) = match failure {
                     JobFailure::BadInput(message) => (JobState::BadInput, message),
                     JobFailure::Failed(message) => (JobState::Failed, message),
                 };
-                Some(End::new(handle.job(), state, message))
+                Exit::Ended(End::new(handle.job(), state, message).into())
             });
             // A coordinator that has lost the job sees objects vanish, and must not fail it for that.
-            journal.flush(end.is_some()).await.map(|()| end)
+            journal.flush(matches!(exit, Exit::Ended(_))).await.map(|()| exit)
         };
         let report = async {
             loop {
@@ -147,20 +177,17 @@ impl Driver<'_> {
         tokio::select! {
             biased;
             superseded = journal.run() => Err(superseded),
-            end = run => end,
+            exit = run => exit,
             never = report => never,
         }
     }
 
-    async fn run(
-        &self,
-        journal: &Arc<Journal>,
-        entries: Vec<Vec<u8>>,
-    ) -> Result<Option<End>, JobFailure> {
+    async fn run(&self, journal: &Arc<Journal>, entries: Vec<Vec<u8>>) -> Result<Exit, JobFailure> {
         let Driver { context, handle } = self;
         let key = JobInput::key(&handle.spec.work());
         let found = handle.persist(|| context.storage.get(&key)).await;
         let (loader, memory) = (context.loader.clone(), context.memory);
+        let steppers = context.steppers.clone();
         let objects = format!("{}/objects", handle.spec.work());
         let listed = handle.persist(|| context.storage.list(&objects)).await.objects;
         let (job, executor, mut scheduler, resumed, migrated) = blocking(move || {
@@ -169,7 +196,11 @@ impl Driver<'_> {
                 .map_err(|error| failed(format!("the job's log cannot be read: {error}")))?;
             // Task format 1 stored no resolved settings.
             let earlier = input.resolved.is_empty().then_some((&records[..], &listed[..]));
-            let job = Arc::new(load(&mut input, Room::of(memory), earlier)?);
+            let mut job = load(&mut input, Room::of(memory), earlier)?;
+            if let Some(solver) = job.stepper().and_then(|name| steppers.get(name)) {
+                job = job.with_solver(solver);
+            }
+            let job = Arc::new(job);
             let migrated = earlier.map(|_| input.encode());
             let executor: Arc<dyn Executor> = match loader {
                 Some(loader) => loader.load(input, memory).map_err(failed)?.executor,
@@ -183,18 +214,37 @@ impl Driver<'_> {
         if let Some(input) = migrated {
             handle.persist(|| context.storage.put(&key, input.clone(), PutMode::Replace)).await;
         }
+        if let Some(name) = job.stepper().filter(|name| context.steppers.get(name).is_none())
+            && job.has_passes()
+        {
+            return Ok(Exit::NeedsStepper(name.to_owned()));
+        }
         tracing::info!(method = job.method(), resumed, "job started");
 
-        let mut dispatcher = Dispatcher::new(context, handle, journal.clone(), executor, resumed);
+        let demand = Demand::of(&job);
+        let mut dispatcher =
+            Dispatcher::new(context, handle, journal.clone(), executor, demand.clone(), resumed);
         let workspace = dispatcher.workspace();
         scheduler.reconcile(&handle.persist(|| context.storage.list(&objects)).await.objects);
         let mut backoff = Backoff::up_to(10);
         loop {
-            dispatcher.run(&mut scheduler).await?;
-            if let Some(failure) = scheduler.failure() {
-                return Err(failure.clone());
+            let halt = dispatcher.run(&mut scheduler).await?;
+            let has_work = !scheduler.history().is_empty();
+            if let Halt::Unserved = halt {
+                return Ok(Exit::NeedsWorker { demand, has_work });
             }
-            let Some(outcome) = scheduler.outcome().cloned() else { return Ok(None) };
+            // A user's program can be mended, and workers that die of a task can get more memory.
+            let may_mend = job.stepper().is_some() || dispatcher.has_just_lost;
+            match scheduler.failure() {
+                Some(JobFailure::Failed(message)) if has_work && may_mend => {
+                    let mut end = End::new(handle.job(), JobState::Failed, message.clone());
+                    end.job.resumable = true;
+                    return Ok(Exit::Ended(end.into()));
+                }
+                Some(failure) => return Err(failure.clone()),
+                None => {}
+            }
+            let Some(outcome) = scheduler.outcome().cloned() else { return Ok(Exit::Stopped) };
             let written;
             (scheduler, written) = results::write(job.clone(), scheduler, &workspace).await;
             match written {
@@ -210,7 +260,7 @@ impl Driver<'_> {
                     };
                     let mut end = End { attempt, ..End::new(handle.job(), state, outcome.message) };
                     end.job.files = files;
-                    return Ok(Some(end));
+                    return Ok(Exit::Ended(end.into()));
                 }
                 Err(Failure::Damaged { key, cause }) => {
                     tracing::warn!(key, cause, "an object of the result is missing or damaged");
@@ -219,7 +269,7 @@ impl Driver<'_> {
                 Err(Failure::Unavailable(cause)) => {
                     handle.show(JobState::Waiting, cause);
                     if context.stop.run_until_cancelled(backoff.wait()).await.is_none() {
-                        return Ok(None);
+                        return Ok(Exit::Stopped);
                     }
                 }
                 Err(failure) => return Err(failed(failure)),

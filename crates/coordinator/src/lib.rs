@@ -4,6 +4,7 @@
 
 mod catalog;
 mod context;
+mod demand;
 mod discovery;
 mod dispatch;
 mod driver;
@@ -15,6 +16,7 @@ mod remote;
 mod results;
 mod service;
 mod submit;
+mod unserved;
 mod upkeep;
 mod view;
 
@@ -25,6 +27,7 @@ use parapod_api::metrics::{self, TaskMetrics, Traffic, register};
 use parapod_api::v1::jobs_server::{JobsServer, SERVICE_NAME};
 use parapod_api::{CancellationToken, Error, Listener, Loader, Peer, Storage, Token};
 use parapod_schedule::Cache;
+use parapod_stepper::Steppers;
 use tokio::sync::Semaphore;
 use tokio_util::task::TaskTracker;
 use tonic::service::Routes;
@@ -42,6 +45,7 @@ pub struct Coordinator {
     store: Peer,
     workers: Vec<Peer>,
     loader: Option<Arc<dyn Loader>>,
+    steppers: Steppers,
     options: Options,
 }
 
@@ -59,8 +63,9 @@ impl Coordinator {
         let store = options.internal.peer(&options.store, "--store")?;
         let workers = options.workers.iter().map(|url| options.internal.peer(url, "--workers"));
         let workers = workers.collect::<Result<_, _>>()?;
+        let steppers = options.steppers.steppers().map_err(Error::BadInput)?;
         let listener = options.serve.bind(SERVICE_NAME, &options.listen, &token, "--token").await?;
-        Ok(Coordinator { listener, token, store, workers, loader: None, options })
+        Ok(Coordinator { listener, token, store, workers, loader: None, steppers, options })
     }
 
     /// The bound address.
@@ -75,7 +80,7 @@ impl Coordinator {
 
     /// Serves until `stop`, then lets running tasks finish and records them.
     pub async fn serve(self, stop: CancellationToken) -> Result<(), Error> {
-        let Coordinator { listener, token, store, workers, loader, options } = self;
+        let Coordinator { listener, token, store, workers, loader, steppers, options } = self;
         let mut registry = metrics::registry();
         let memory = options.memory.unwrap_or_else(parapod_engine::available_memory);
         let context = Arc::new(Context {
@@ -91,12 +96,18 @@ impl Coordinator {
             jobs: Jobs::default(),
             turns: Semaphore::new(options.limits.max_running.into()),
             loader,
+            steppers: steppers.clone(),
             drivers: TaskTracker::new(),
             stop: stop.clone(),
             tasks: TaskMetrics::new(&mut registry),
             tasks_waiting: register(&mut registry, "tasks_waiting", "Tasks that wait for a worker"),
             tasks_running: register(&mut registry, "tasks_running", "Tasks running on workers"),
             jobs_unfinished: register(&mut registry, "jobs_unfinished", "Jobs that have not ended"),
+            jobs_unserved: register(
+                &mut registry,
+                "jobs_unserved",
+                "Jobs that wait for a stepper or a larger worker",
+            ),
             options,
         });
 
@@ -117,9 +128,11 @@ impl Coordinator {
         let routes =
             Routes::new(JobsServer::with_interceptor(Service::new(&context), token.guard()));
         let served = listener.serve(routes, registry, stop.clone(), grace);
-        tokio::select! {
+        let ended = tokio::select! {
             ended = futures::future::try_join(served, drained) => ended.map(drop),
             _ = background => Ok(()),
-        }
+        };
+        parapod_api::blocking(move || steppers.close()).await;
+        ended
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use parapod_api::{InternalOptions, Secret, ServeOptions, parse_size};
 use parapod_schedule::JobFailure;
+use parapod_stepper::StepperFlags;
 
 /// What a user can do about the limit on storage.
 pub(crate) const LESS_STORAGE: &str = "to store less, use fewer `parareal.subintervals` or \
@@ -48,6 +49,9 @@ pub struct Options {
     #[arg(long, env = "PARAPOD_LEASE_SECONDS", value_name = "SECONDS", default_value_t = 20)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=3600))]
     pub lease_seconds: u32,
+    /// The user's programs that it may run, for their coarse steps.
+    #[command(flatten)]
+    pub steppers: StepperFlags,
     /// What is accepted.
     #[command(flatten)]
     pub limits: Limits,

@@ -1,13 +1,16 @@
 //! The workers' slots, and which job gets the next free one.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use parapod_api::v1::worker_client::WorkerClient;
 use parapod_api::{Backoff, Connection, lock};
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::sync::watch;
+
+use crate::demand::{Demand, Lack, Offer};
 
 /// Names a worker for as long as it stays attached.
 pub(crate) type WorkerId = u64;
@@ -16,9 +19,9 @@ pub(crate) type WorkerId = u64;
 pub(crate) struct Remote {
     pub address: String,
     pub instance: String,
-    pub slots: usize,
-    /// What a job may need there, if it has said.
-    pub memory: Option<u64>,
+    pub offer: Offer,
+    /// By the coordinator's clock.
+    pub started: SystemTime,
     pub client: WorkerClient<Connection>,
 }
 
@@ -39,30 +42,60 @@ struct State {
 
 struct Member {
     remote: Arc<Remote>,
-    busy: usize,
+    /// The share of each task that it runs.
+    tasks: Vec<u64>,
     /// Reasons to give it nothing for now.
     rests: usize,
     backoff: Backoff,
 }
 
 /// What a job has of the pool.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 struct Usage {
+    demand: Demand,
     wants: bool,
     running: usize,
     used: Duration,
 }
 
 impl State {
-    fn free(&self) -> impl Iterator<Item = (WorkerId, &Member)> {
-        let workers = self.workers.iter().map(|(&id, member)| (id, member));
-        workers.filter(|(_, member)| member.rests == 0 && member.busy < member.remote.slots)
+    /// Whether a worker has the memory for one more task of a share, beside those that it runs.
+    fn has_room(&self, member: &Member, share: u64) -> bool {
+        let shares = self.shares.iter().map(|(&id, Usage { demand, .. })| {
+            let running = member.tasks.iter().filter(|&&other| other == id).count();
+            match running as u64 + u64::from(id == share) {
+                0 => 0,
+                tasks => demand.shared.saturating_add(tasks.saturating_mul(demand.task)),
+            }
+        });
+        member.remote.offer.memory.is_none_or(|bytes| shares.fold(0, u64::saturating_add) <= bytes)
     }
 
-    /// The job that holds the fewest slots; among equals, the one that has had the least time.
-    fn next_in_line(&self) -> Option<u64> {
-        let waiting = self.shares.iter().filter(|(_, usage)| usage.wants);
+    /// Of the jobs that a worker can serve, the one that holds the fewest slots; among equals, the
+    /// one that has had the least time. A job that is not there yet keeps its place while it waits
+    /// for memory, or smaller ones could keep it out for ever.
+    fn next_in_line(&self, member: &Member) -> Option<u64> {
+        let waiting = self.shares.iter().filter(|&(&id, usage)| {
+            usage.wants
+                && usage.demand.is_met_by(&member.remote.offer)
+                && (!member.tasks.contains(&id) || self.has_room(member, id))
+        });
         waiting.min_by_key(|(_, usage)| (usage.running, usage.used)).map(|(&id, _)| id)
+    }
+
+    /// The workers on which a share may start a task now.
+    fn open_to(&self, share: u64) -> impl Iterator<Item = (WorkerId, &Member)> {
+        let workers = self.workers.iter().map(|(&id, member)| (id, member));
+        workers.filter(move |(_, member)| {
+            member.rests == 0
+                && member.tasks.len() < member.remote.offer.slots
+                && self.next_in_line(member) == Some(share)
+                && self.has_room(member, share)
+        })
+    }
+
+    fn offers(&self) -> impl Iterator<Item = &Offer> {
+        self.workers.values().map(|member| &member.remote.offer)
     }
 }
 
@@ -82,13 +115,16 @@ impl Pool {
         self.changed.subscribe()
     }
 
-    pub fn slots(&self) -> usize {
-        self.slots.get() as usize
+    /// The slots of the workers that meet a demand, and the memory of the smallest of them.
+    pub fn supply(&self, demand: &Demand) -> (usize, Option<u64>) {
+        let state = lock(&self.state);
+        let fit = || state.offers().filter(|offer| demand.is_met_by(offer));
+        (fit().map(|offer| offer.slots).sum(), fit().filter_map(|offer| offer.memory).min())
     }
 
-    /// The memory of the smallest worker that is attached.
-    pub fn least_memory(&self) -> Option<u64> {
-        lock(&self.state).workers.values().filter_map(|member| member.remote.memory).min()
+    /// Why no worker meets a demand, if none does.
+    pub fn lack(&self, demand: &Demand) -> Option<Lack> {
+        demand.lack(lock(&self.state).offers())
     }
 
     /// Why there may be no workers.
@@ -107,9 +143,13 @@ impl Pool {
                 return None;
             }
             state.last_id += 1;
-            self.slots.inc_by(remote.slots as i64);
-            let member =
-                Member { remote: Arc::new(remote), busy: 0, rests: 0, backoff: Backoff::up_to(10) };
+            self.slots.inc_by(remote.offer.slots as i64);
+            let member = Member {
+                remote: Arc::new(remote),
+                tasks: Vec::new(),
+                rests: 0,
+                backoff: Backoff::up_to(10),
+            };
             state.workers.insert(state.last_id, member);
             Some(state.last_id)
         })
@@ -118,16 +158,16 @@ impl Pool {
     /// Gives a worker no more tasks. Those that it is running carry on.
     pub fn remove(&self, worker: WorkerId) {
         if let Some(member) = self.change(|state| state.workers.remove(&worker)) {
-            self.slots.dec_by(member.remote.slots as i64);
+            self.slots.dec_by(member.remote.offer.slots as i64);
         }
     }
 
     /// Enters a job. It starts level with the others, so it is owed nothing for the past.
-    pub fn share(self: &Arc<Self>) -> Share {
+    pub fn share(self: &Arc<Self>, demand: Demand) -> Share {
         self.change(|state| {
             let used = state.shares.values().map(|usage| usage.used).min().unwrap_or_default();
             state.last_id += 1;
-            state.shares.insert(state.last_id, Usage { used, ..Usage::default() });
+            state.shares.insert(state.last_id, Usage { demand, used, ..Usage::default() });
             Share { pool: self.clone(), id: state.last_id }
         })
     }
@@ -150,22 +190,22 @@ impl Share {
     }
 
     /// If a slot is free and it is this job's turn, has `choose` pick a task and say what each
-    /// worker is worth to it, and takes a slot of the best.
+    /// worker is worth to it, and takes a slot of the best. Among equals that is the oldest, since
+    /// Kubernetes removes the newest when it scales down.
     pub fn take<T, W: Fn(WorkerId) -> u64>(
         &self,
         choose: impl FnOnce() -> Option<(T, W)>,
     ) -> Option<(T, Slot)> {
         let mut state = lock(&self.pool.state);
-        if state.next_in_line() != Some(self.id) || state.free().next().is_none() {
-            return None;
-        }
+        state.open_to(self.id).next()?;
         let (task, worth) = choose()?;
-        let best =
-            state.free().max_by_key(|&(id, member)| (worth(id), std::cmp::Reverse(member.busy)));
+        let best = state.open_to(self.id).max_by_key(|&(id, member)| {
+            (worth(id), Reverse((member.tasks.len(), member.remote.started, id)))
+        });
         let worker = best?.0;
         state.shares.entry(self.id).or_default().running += 1;
         let member = state.workers.get_mut(&worker)?;
-        member.busy += 1;
+        member.tasks.push(self.id);
         let (pool, remote) = (self.pool.clone(), member.remote.clone());
         // It may be another job's turn now.
         self.pool.changed.send_replace(());
@@ -213,8 +253,10 @@ impl Slot {
 impl Drop for Slot {
     fn drop(&mut self) {
         self.pool.change(|state| {
-            if let Some(member) = state.workers.get_mut(&self.worker) {
-                member.busy -= 1;
+            if let Some(member) = state.workers.get_mut(&self.worker)
+                && let Some(at) = member.tasks.iter().position(|&share| share == self.share)
+            {
+                member.tasks.swap_remove(at);
             }
             if let Some(usage) = state.shares.get_mut(&self.share) {
                 usage.running -= 1;
@@ -225,68 +267,4 @@ impl Drop for Slot {
 }
 
 #[cfg(test)]
-mod tests {
-    use parapod_api::{Peer, Token};
-
-    use super::*;
-
-    /// Its connection is never used.
-    fn worker(pool: &Pool, instance: &str, slots: usize) -> Option<WorkerId> {
-        let peer = Peer::new("http://127.0.0.1:1", "", Token::default(), None).unwrap();
-        let client = WorkerClient::new(peer.connect());
-        pool.add(Remote {
-            address: String::new(),
-            instance: instance.to_owned(),
-            slots,
-            memory: None,
-            client,
-        })
-    }
-
-    fn take(share: &Share, preferred: WorkerId) -> Option<Slot> {
-        share.want(true);
-        share.take(|| Some(((), |id| u64::from(id == preferred)))).map(|((), slot)| slot)
-    }
-
-    #[tokio::test]
-    async fn freed_slots_go_to_a_late_job_until_it_has_half() {
-        let pool = Arc::new(Pool::new(Gauge::default()));
-        worker(&pool, "a", 4);
-        let early = pool.share();
-        let mut held: Vec<Slot> = std::iter::from_fn(|| take(&early, 0)).collect();
-        assert_eq!(held.len(), 4);
-
-        let late = pool.share();
-        assert!(take(&late, 0).is_none());
-        let mut taken = Vec::new();
-        for _ in 0..2 {
-            held.pop();
-            assert!(take(&early, 0).is_none());
-            taken.push(take(&late, 0).unwrap());
-        }
-        held.pop();
-        assert!(take(&late, 0).is_none());
-        assert!(take(&early, 0).is_some());
-    }
-
-    #[tokio::test]
-    async fn a_job_with_nothing_to_do_holds_up_no_other() {
-        let pool = Arc::new(Pool::new(Gauge::default()));
-        worker(&pool, "a", 3);
-        let (idle, busy) = (pool.share(), pool.share());
-        idle.want(true);
-        idle.want(false);
-        assert_eq!(std::iter::from_fn(|| take(&busy, 0)).collect::<Vec<_>>().len(), 3);
-    }
-
-    #[tokio::test]
-    async fn the_preferred_worker_is_taken_only_while_it_is_free() {
-        let pool = Arc::new(Pool::new(Gauge::default()));
-        let ids = ["a", "b", "c"].map(|instance| worker(&pool, instance, 1).unwrap());
-        assert_eq!((worker(&pool, "a", 1), pool.slots()), (None, 3));
-        let share = pool.share();
-        let first = take(&share, ids[1]).unwrap();
-        assert_eq!(first.worker, ids[1]);
-        assert_ne!(take(&share, ids[1]).unwrap().worker, ids[1]);
-    }
-}
+mod tests;

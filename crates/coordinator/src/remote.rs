@@ -10,6 +10,7 @@ use tokio::time::timeout;
 use tonic::Code;
 
 use crate::catalog::Spec;
+use crate::demand::Demand;
 use crate::pool::Remote;
 
 /// How an attempt ended.
@@ -22,7 +23,12 @@ pub(crate) enum Ending {
     Lost(String),
 }
 
-pub(crate) fn request(spec: &Spec, assignment: Assignment, lease: Duration) -> RunRequest {
+pub(crate) fn request(
+    spec: &Spec,
+    demand: &Demand,
+    assignment: Assignment,
+    lease: Duration,
+) -> RunRequest {
     RunRequest {
         job: spec.job.id.clone(),
         folder: spec.work(),
@@ -30,6 +36,8 @@ pub(crate) fn request(spec: &Spec, assignment: Assignment, lease: Duration) -> R
         inputs: assignment.inputs.into_iter().map(Into::into).collect(),
         // Heartbeats also feed the progress display.
         heartbeat_millis: (lease.as_millis() as u32 / 4).min(500),
+        stepper: demand.stepper.clone().unwrap_or_default(),
+        memory: demand.memory(),
     }
 }
 

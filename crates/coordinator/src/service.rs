@@ -9,8 +9,8 @@ use futures::{StreamExt, TryStreamExt};
 use parapod_api::lock;
 use parapod_api::v1::{
     CancelJobRequest, DeleteJobRequest, DeleteJobResponse, DownloadJobRequest, DownloadJobResponse,
-    GetJobRequest, Job, JobState, ListJobsRequest, ListJobsResponse, SubmitJobRequest,
-    WatchJobRequest, jobs_server,
+    GetJobRequest, Job, JobState, ListJobsRequest, ListJobsResponse, ResumeJobRequest,
+    SubmitJobRequest, WatchJobRequest, jobs_server,
 };
 use parapod_problem::quote;
 use tokio::sync::Semaphore;
@@ -133,6 +133,15 @@ impl jobs_server::Jobs for Service {
             handle.close(end.map_err(not_the_clients)?);
         }
         Ok(Response::new(handle.job()))
+    }
+
+    async fn resume_job(
+        &self,
+        request: Request<ResumeJobRequest>,
+    ) -> Result<Response<Job>, Status> {
+        let id = &request.get_ref().id;
+        self.job(id).await?;
+        Ok(Response::new(self.context.resume(id).await.map_err(not_the_clients)?.job()))
     }
 
     async fn download_job(

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use parapod_api::blocking;
 use parapod_api::layout::JobInput;
 use parapod_api::v1::submit_job_request::Part;
 use parapod_api::v1::{self, JobHeader, PutMode, SubmitJobRequest};
+use parapod_api::{blocking, default_worker_cache};
 use parapod_engine::Room;
 use parapod_problem::{Bundle, escape, quote};
 use parapod_schedule::JobFailure;
@@ -18,6 +18,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::catalog::{self, Spec};
 use crate::context::Context;
+use crate::demand::Demand;
 use crate::jobs::Handle;
 use crate::options::LESS_STORAGE;
 use crate::{driver, view};
@@ -48,11 +49,10 @@ pub(crate) async fn submit(
     let name = if header.name.is_empty() { "problem".to_owned() } else { escape(&header.name) };
     let bundle = Bundle::new(name, header.problem, header.overrides, files);
     let (verify, accuracy) = (header.verify, header.accuracy);
-    let mut input = JobInput { bundle, verify, accuracy, workers: 0, resolved: String::new() };
+    let input = JobInput { bundle, verify, accuracy, workers: 0, resolved: String::new() };
     // The workers at hand may differ between a call and its repetition.
-    let (unplanned, workers) = (input.clone(), context.pool.slots());
+    let unplanned = input.clone();
     let fingerprint = blocking(move || xxh3_64(&unplanned.encode())).await;
-    input.workers = workers.max(context.options.expected_workers as usize).max(1);
 
     let handle = match known {
         Some(handle) => handle,
@@ -127,11 +127,7 @@ async fn accept(
 ) -> Result<Arc<Handle>, Status> {
     let shared = context.clone();
     let (job, encoded) = blocking(move || {
-        // Without workers, they are taken to be as large as the coordinator.
-        let memory = shared.pool.least_memory().unwrap_or(shared.memory);
-        let unknowns = shared.options.limits.max_unknowns;
-        let room = Room { memory, shared: shared.memory, unknowns };
-        let job = driver::load(&mut input, room, None).map_err(|failure| match failure {
+        let job = plan(&shared, &mut input).map_err(|failure| match failure {
             JobFailure::BadInput(message) => Status::invalid_argument(message),
             JobFailure::Failed(message) => Status::failed_precondition(message),
         })?;
@@ -166,6 +162,27 @@ async fn accept(
         created
     };
     tokio::spawn(store).await.map_err(|error| Status::internal(error.to_string()))?
+}
+
+/// Loads a new job for the workers that can run it. Which those are shows only once it is loaded.
+fn plan(context: &Context, input: &mut JobInput) -> Result<parapod_engine::Job, JobFailure> {
+    let mut load = |(slots, memory): (usize, Option<u64>)| {
+        input.workers = slots.max(context.options.expected_workers as usize).max(1);
+        input.resolved.clear();
+        // Without workers, they are taken to be as large as the coordinator, less their usual cache.
+        let memory = memory.unwrap_or(context.memory - default_worker_cache(context.memory));
+        let unknowns = context.options.limits.max_unknowns;
+        driver::load(input, Room { memory, shared: context.memory, unknowns }, None)
+    };
+    let all = context.pool.supply(&Demand::default());
+    let job = load(all)?;
+    match context.pool.supply(&Demand::of(&job)) {
+        fit if fit == all => Ok(job),
+        fit => {
+            drop(job);
+            load(fit)
+        }
+    }
 }
 
 fn within_limits(context: &Context, job: &parapod_engine::Job) -> Result<(), String> {

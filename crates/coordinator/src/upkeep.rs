@@ -54,6 +54,41 @@ impl Context {
         )))
     }
 
+    /// Takes up a failed job again, and returns it as it is now.
+    pub(crate) async fn resume(self: &Arc<Self>, id: &str) -> Result<Arc<Handle>, Status> {
+        let _changing = self.jobs.changing.lock().await;
+        self.catch_up(id).await?;
+        let handle = self.jobs.get(id).ok_or_else(|| Status::not_found("the job was deleted"))?;
+        match handle.end() {
+            None => return Ok(handle),
+            Some(end) if end.job.resumable => self.require_room()?,
+            Some(end) => {
+                let state = end.job.state().label();
+                let message = format!("job {id} has no work to go on from; its state is {state}");
+                return Err(Status::failed_precondition(message));
+            }
+        }
+        handle.spec.delete_end(&self.storage).await?;
+        self.jobs.forget(id);
+        tracing::info!(job = id, "job resumed");
+        Ok(self.admit(handle.spec.clone(), None, true))
+    }
+
+    /// Reads a resumable job again, since another coordinator may have resumed it.
+    async fn catch_up(self: &Arc<Self>, id: &str) -> Result<(), Status> {
+        let Some(handle) = self.jobs.get(id) else { return Ok(()) };
+        let Some(known) = handle.end().filter(|end| end.job.resumable) else { return Ok(()) };
+        if let Some((spec, end)) = self.read(id).await?
+            && end
+                .as_ref()
+                .is_none_or(|end| !end.job.resumable || end.job.message != known.job.message)
+        {
+            self.jobs.forget(id);
+            self.admit(spec, end, false);
+        }
+        Ok(())
+    }
+
     pub(crate) async fn delete(&self, handle: &Handle) -> Result<(), Status> {
         let changing = self.jobs.changing.lock().await;
         handle.spec.delete(&self.storage).await?;
@@ -99,6 +134,7 @@ impl Context {
             if !ids.contains(id) && Spec::read(&self.storage, id).await?.is_none() {
                 self.jobs.forget(id);
             }
+            self.catch_up(id).await?;
         }
         let new: Vec<String> = ids
             .into_iter()

@@ -75,7 +75,7 @@ impl Job {
     }
 
     /// The memory for one task at a time.
-    pub(crate) fn least_memory(&self) -> u64 {
+    pub fn least_memory(&self) -> u64 {
         self.each_needs().map(|needs| needs.shared + needs.task).max().unwrap_or(0)
     }
 

@@ -62,6 +62,9 @@ pub struct Evidence {
     /// The names of the `[variable]` sections, in the order of the second axis of `states.npy`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub variables: Vec<String>,
+    /// The name in the problem's `[stepper]`, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stepper: Option<String>,
     /// The errors of the time step and of the mesh, if they were asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub accuracy: Option<Accuracy>,
@@ -81,6 +84,9 @@ impl Evidence {
         let has_mesh = report.files.iter().any(|name| name == "nodes.npy");
         let left_out = match (report.end != 0.0, has_mesh) {
             _ if !report.converged => return Vec::new(),
+            _ if self.stepper.is_some() => {
+                return vec!["This does not cover the error of the stepper's fine steps.".into()];
+            }
             (false, false) => return Vec::new(),
             (true, true) => "the time step or of the mesh",
             (true, false) => "the time step",
@@ -105,12 +111,18 @@ impl Evidence {
         let mut sentences = Vec::from_iter((!control.is_empty()).then(|| control.to_owned()));
         if self.fine_steps > 0 || self.error_control != ErrorControl::Unknown {
             let share = self.fine_steps as f64 / steps.max(1) as f64;
-            sentences.push(format!(
-                "Steps and other solves on the full mesh: {}, against {} ({}%).",
-                self.fine_steps,
-                counted(steps, "time step"),
-                significant(100.0 * share, 3),
-            ));
+            sentences.push(match self.stepper {
+                Some(_) => format!(
+                    "The fine requests to the stepper add up to {}% of the time interval.",
+                    significant(100.0 * share, 3)
+                ),
+                None => format!(
+                    "Steps and other solves on the full mesh: {}, against {} ({}%).",
+                    self.fine_steps,
+                    counted(steps, "time step"),
+                    significant(100.0 * share, 3),
+                ),
+            });
         }
         sentences
     }

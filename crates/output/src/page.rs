@@ -94,7 +94,10 @@ fn header(report: &Report, evidence: &Evidence) -> String {
         (!evidence.variables.is_empty()).then(|| ("Variables", evidence.variables.join(", "))),
     );
     if report.end != 0.0 {
-        facts.push(("Time steps", report.steps.to_string()));
+        facts.push(match &evidence.stepper {
+            Some(name) => ("Stepper", name.clone()),
+            None => ("Time steps", report.steps.to_string()),
+        });
         facts.push(("End time", significant(report.end, 6)));
         facts.push(("Subintervals", report.subintervals.to_string()));
     }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use parapod_engine::{Job, Room, Settings};
-use parapod_problem::Bundle;
+use parapod_problem::{Bundle, quote};
 use parapod_schedule::local::{Folder, Limits};
 use serde::Serialize;
 
@@ -29,8 +29,11 @@ pub struct Outline {
     pub steps: usize,
     /// The length of each.
     pub step: f64,
-    /// The time-stepping scheme.
+    /// The time-stepping scheme; `stepper` for a solver of the user's.
     pub scheme: String,
+    /// The name in the problem's `[stepper]`, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stepper: Option<String>,
     /// The method; never `auto`.
     pub method: String,
     /// The end of the sequential warm-up; 0 without one.
@@ -86,7 +89,8 @@ impl Problem {
             end: time.end,
             steps: time.steps,
             step: time.step(),
-            scheme: self.parsed.scheme.to_string(),
+            scheme: job.stepper().map_or(self.parsed.scheme.to_string(), |_| "stepper".to_owned()),
+            stepper: job.stepper().map(str::to_owned),
             method: job.method().to_owned(),
             warmup: time.time(job.boundaries()[0]),
             subintervals: job.boundaries().len() - 1,
@@ -109,7 +113,12 @@ impl Problem {
         };
         let error =
             self.parsed.place("stepper.name").error(format!("no command is given for `{name}`"));
-        Err(Error::bad_input(error.with_help(format!("add --stepper {name}='COMMAND'"))))
+        let given: Vec<_> = options.steppers.names().map(quote).collect();
+        let help = match given.is_empty() {
+            true => format!("add --stepper {name}='COMMAND'"),
+            false => format!("add --stepper {name}='COMMAND'; there is only {}", given.join(", ")),
+        };
+        Err(Error::bad_input(error.with_help(help)))
     }
 
     pub(crate) fn job(

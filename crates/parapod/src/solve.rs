@@ -64,6 +64,9 @@ pub fn solve_watched(
         if std::mem::take(&mut first) && update.resumed > 0 {
             let (done, dir) = (counted(update.resumed, "finished task"), dir.display());
             progress.notes.push(format!("Resuming from {done} in {dir}."));
+            progress.notes.extend(job.stepper().map(|name| {
+                format!("If the stepper `{name}` now computes something else, use --overwrite.")
+            }));
         }
         let running = update.running.iter();
         let running = running.map(|r| (r.task.role, r.task.iteration, r.steps_done, r.steps_total));
@@ -92,8 +95,9 @@ fn introduction(job: &Job, limits: Limits) -> String {
         counted(job.problem().time.steps, "step"),
         counted(job.boundaries().len() - 1, "subinterval"),
     );
-    let work = match job.problem().scheme {
-        Scheme::Steady => "the steady state".to_owned(),
+    let work = match (job.problem().scheme, job.stepper()) {
+        (_, Some(name)) => format!("{parts} of the stepper `{name}`, by {}", job.method()),
+        (Scheme::Steady, _) => "the steady state".to_owned(),
         _ => format!("{steps} in {parts}, by {}", job.method()),
     };
     let mut text = format!(

@@ -17,6 +17,7 @@ use parapod_api::{
 };
 use parapod_engine::{Job, Room, Settings};
 use parapod_schedule::Failure;
+use parapod_stepper::{StepperFlags, Steppers};
 use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 
@@ -49,6 +50,9 @@ pub struct Options {
     /// Memory for recently used objects [default: an eighth of --memory, at most 2GiB]
     #[arg(long, env = "PARAPOD_CACHE", value_name = "SIZE", value_parser = parse_size)]
     pub cache: Option<u64>,
+    /// The user's programs that it may run.
+    #[command(flatten)]
+    pub steppers: StepperFlags,
     /// How to call the store, and what callers must show.
     #[command(flatten)]
     pub internal: InternalOptions,
@@ -58,23 +62,25 @@ pub struct Options {
 }
 
 /// Loads jobs into the solver.
-pub struct Engine;
+struct Engine(Steppers);
 
 impl Loader for Engine {
     fn load(&self, input: JobInput, memory: u64) -> Result<Loaded, Failure> {
         let settings = Settings::of_cluster(input.verify, input.workers, &input.resolved)
             .map_err(Failure::Failed)?;
-        let job = Job::new(input.bundle, settings)
+        let mut job = Job::new(input.bundle, settings)
             .and_then(
                 |job| if input.accuracy { job.with_accuracy(Room::of(memory)) } else { Ok(job) },
             )
-            .and_then(|job| job.require_memory(memory).map(|()| job))
             .map_err(|error| match error {
                 parapod_engine::Error::BadInput(error) => {
                     Failure::BadInput(format!("on a worker: {error}"))
                 }
                 error => Failure::Failed(error.to_string()),
             })?;
+        if let Some(solver) = job.stepper().and_then(|name| self.0.get(name)) {
+            job = job.with_solver(solver);
+        }
         Ok(Loaded { bytes: job.needs().shared, executor: Arc::new(job) })
     }
 }
@@ -83,6 +89,7 @@ impl Loader for Engine {
 pub struct Worker {
     listener: Listener,
     store: Peer,
+    steppers: Steppers,
     options: Options,
 }
 
@@ -91,9 +98,10 @@ impl Worker {
     pub async fn bind(options: Options) -> Result<Self, Error> {
         let store = options.internal.peer(&options.store, "--store")?;
         let token = options.internal.token()?;
+        let steppers = options.steppers.steppers().map_err(Error::BadInput)?;
         let listener =
             options.serve.bind(SERVICE_NAME, &options.listen, &token, "--internal-token").await?;
-        Ok(Worker { listener, store, options })
+        Ok(Worker { listener, store, steppers, options })
     }
 
     /// The bound address.
@@ -101,21 +109,26 @@ impl Worker {
         self.listener.address()
     }
 
+    /// The loader of real jobs, with this worker's steppers.
+    pub fn engine(&self) -> Arc<dyn Loader> {
+        Arc::new(Engine(self.steppers.clone()))
+    }
+
     /// Serves until `stop`, then finishes its tasks or hands them back. The product's `loader` is
-    /// [`Engine`].
+    /// [`Self::engine`].
     pub async fn serve(
         self,
         loader: Arc<dyn Loader>,
         stop: CancellationToken,
     ) -> Result<(), Error> {
-        let Worker { listener, store, options } = self;
+        let Worker { listener, store, steppers, options } = self;
         let memory = options.memory.unwrap_or_else(parapod_engine::available_memory);
         let threads = options.threads.map_or_else(parapod_api::available_threads, usize::from);
         let capacity = Capacity {
             slots: options.slots,
             threads: (threads / options.slots as usize).max(1),
             memory,
-            cache: options.cache.unwrap_or((memory / 8).min(2 << 30)),
+            cache: options.cache.unwrap_or(parapod_api::default_worker_cache(memory)),
             drain: options.serve.drain(),
         };
         let Capacity { slots, threads, cache, .. } = capacity;
@@ -123,12 +136,16 @@ impl Worker {
 
         let mut registry = metrics::registry();
         let storage = Storage::new(&store, Traffic::new(&mut registry));
-        let service = Service::new(capacity, storage, loader, stop.clone(), &mut registry);
+        let names = steppers.iter().map(|(name, _)| name.to_owned()).collect();
+        let service = Service::new(capacity, names, storage, loader, stop.clone(), &mut registry);
         let server = WorkerServer::new(service).max_decoding_message_size(MAX_MESSAGE);
         let routes =
             Routes::new(InterceptedService::new(server, options.internal.token()?.guard()));
         listener.health().set(true).await;
         // The extra time is for telling the coordinator about tasks that did not finish.
-        listener.serve(routes, registry, stop, capacity.drain + Duration::from_secs(2)).await
+        let grace = capacity.drain + Duration::from_secs(2);
+        let served = listener.serve(routes, registry, stop, grace).await;
+        parapod_api::blocking(move || steppers.close()).await;
+        served
     }
 }

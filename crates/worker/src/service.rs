@@ -1,7 +1,7 @@
 //! The gRPC face of a worker.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures::StreamExt;
 use futures::stream::{self, BoxStream};
@@ -31,11 +31,20 @@ pub(crate) struct Capacity {
     pub drain: Duration,
 }
 
+impl Capacity {
+    /// What the cache leaves to the tasks. It is never 0, which in an offer means unknown.
+    fn for_tasks(&self) -> u64 {
+        self.memory.saturating_sub(self.cache).max(1)
+    }
+}
+
 pub(crate) struct Service(Arc<State>);
 
 struct State {
     instance: String,
+    started: Instant,
     capacity: Capacity,
+    steppers: Vec<String>,
     slots: Arc<Semaphore>,
     storage: Storage,
     cache: Arc<Cache>,
@@ -48,6 +57,7 @@ struct State {
 impl Service {
     pub fn new(
         capacity: Capacity,
+        steppers: Vec<String>,
         storage: Storage,
         loader: Arc<dyn Loader>,
         stop: CancellationToken,
@@ -55,7 +65,9 @@ impl Service {
     ) -> Self {
         Service(Arc::new(State {
             instance: uuid::Uuid::new_v4().simple().to_string(),
+            started: Instant::now(),
             capacity,
+            steppers,
             slots: Arc::new(Semaphore::new(capacity.slots as usize)),
             storage,
             cache: Arc::new(Cache::new(capacity.cache)),
@@ -68,6 +80,18 @@ impl Service {
 }
 
 impl State {
+    /// Why it cannot take a task. The coordinator may go by the offer of an earlier worker that had
+    /// this address.
+    fn objection(&self, request: &RunRequest) -> Option<&'static str> {
+        if self.stop.is_cancelled() {
+            Some("it is shutting down")
+        } else if !request.stepper.is_empty() && !self.steppers.contains(&request.stepper) {
+            Some("it does not have the job's stepper")
+        } else {
+            (request.memory > self.capacity.for_tasks()).then_some("it has too little memory")
+        }
+    }
+
     /// Holds `slot` until the computing has really stopped, and frees it before the result is
     /// sent, so that the coordinator's next task finds it free.
     async fn run(
@@ -144,7 +168,9 @@ impl worker_server::Worker for Service {
             slots: state.capacity.slots,
             threads: state.capacity.threads as u32,
             version: parapod_api::VERSION.to_owned(),
-            memory: state.capacity.memory.saturating_sub(state.capacity.cache),
+            memory: state.capacity.for_tasks(),
+            steppers: state.steppers.clone(),
+            age_millis: state.started.elapsed().as_millis() as u64,
         };
         let period = heartbeat_period(request.get_ref().heartbeat_millis);
         let pauses = stream::repeat(()).then(move |()| sleep(period));
@@ -154,8 +180,8 @@ impl worker_server::Worker for Service {
 
     async fn run(&self, request: Request<RunRequest>) -> Result<Response<Self::RunStream>, Status> {
         let (state, request) = (self.0.clone(), request.into_inner());
-        if state.stop.is_cancelled() {
-            return Err(Status::resource_exhausted("it is shutting down"));
+        if let Some(objection) = state.objection(&request) {
+            return Err(Status::resource_exhausted(objection));
         }
         let slot = state.slots.clone().try_acquire_owned();
         let slot = slot.map_err(|_| Status::resource_exhausted("every slot is taken"))?;

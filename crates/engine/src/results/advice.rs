@@ -28,10 +28,16 @@ pub(super) fn advice(report: &Report, job: &Job, is_sequential: bool) -> Vec<Str
                 advice.push(format!("See with {test} whether the solution itself blows up."));
             }
             let suspects = job.problem().pde().map_or("the operators", |_| "reaction and source");
-            advice.push(format!(
-                "If the solution should stay bounded, check the signs of {suspects}, and try a \
-                 smaller time.step."
-            ));
+            advice.push(match job.stepper() {
+                Some(_) => {
+                    "If the solution should stay bounded, let the stepper take shorter steps."
+                        .into()
+                }
+                None => format!(
+                    "If the solution should stay bounded, check the signs of {suspects}, and try a \
+                     smaller time.step."
+                ),
+            });
         }
     }
     if let Some(method) = blamed {

@@ -158,6 +158,7 @@ impl Job {
             .map(|it| Stretch::new(time(it.from), time(it.to), it.fine, it.bound, it.modes));
         let mut evidence = Evidence::new(status.fine_steps, control, stretches.collect());
         evidence.variables = self.variables();
+        evidence.stepper = self.stepper().map(str::to_owned);
         evidence
     }
 

@@ -1,6 +1,7 @@
 //! `parapod check`.
 
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use bytesize::ByteSize;
 use parapod_output::{counted, scientific, significant};
@@ -16,7 +17,7 @@ pub struct Arguments {
 }
 
 pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
-    let (problem, options) = arguments.input.load()?;
+    let (problem, options) = arguments.input.load(Arc::new(|_, _| {}))?;
     let outline = problem.check(&options)?;
     for warning in &outline.warnings {
         console::say(&format!("warning: {}", escape(warning)));
@@ -32,10 +33,15 @@ pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
     if outline.warmup > 0.0 {
         method += &format!(" after a warm-up to t = {warmup}");
     }
+    let (shared, besides) = match outline.stepper {
+        Some(_) => ("initial state", ", besides the stepper's own"),
+        None => ("system", ""),
+    };
     let mut lines = vec![
         format!("{} is valid.", arguments.input.file.display()),
         format!("  unknowns   {}", outline.unknowns),
         match outline.scheme.as_str() {
+            "stepper" => format!("  time grid  the stepper's own, to t = {end}"),
             "steady" => "  time grid  none: the steady state".to_owned(),
             scheme => format!(
                 "  time grid  {} of {step} to t = {end}, {scheme}",
@@ -44,7 +50,7 @@ pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
         },
         format!("  method     {method}, tolerance {}", scientific(outline.tolerance)),
         format!(
-            "  memory     about {}: {} for the system, and {} at {}",
+            "  memory     about {}: {} for the {shared}, and {} at {}{besides}",
             size(outline.memory),
             size(outline.memory_shared),
             counted(outline.tasks, "running task"),
@@ -52,6 +58,10 @@ pub fn check(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
         ),
         format!("  storage    about {} during the run, with the results", size(outline.storage)),
     ];
+    lines.extend(outline.stepper.map(|name| match options.steppers.get(&name) {
+        Some(_) => format!("  stepper    {name}, whose command `check` does not start"),
+        None => format!("  stepper    {name}, for which `run` needs --stepper {name}='COMMAND'"),
+    }));
     lines.extend(outline.notes);
     console::print(&lines.iter().map(|line| escape(line)).collect::<Vec<_>>().join("\n"))
 }

@@ -1,12 +1,14 @@
 //! Progress on standard error: bars on a terminal, plain lines anywhere else.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use parapod_engine::iterations_left;
 use parapod_output::{duration, scientific};
 use parapod_problem::escape;
+use parapod_stepper::Log;
 
 use super::console::say;
 use crate::{Pass, Progress};
@@ -67,6 +69,12 @@ impl Display {
     pub fn line(&mut self, text: &str) {
         self.bar.suspend(|| say(&escape(text)));
         self.last_line = Instant::now();
+    }
+
+    /// Prints a stepper's output above the bar, from any thread.
+    pub fn log(&self) -> Log {
+        let bar = self.bar.clone();
+        Arc::new(move |stepper, line| bar.suspend(|| say(&format!("{stepper}: {line}"))))
     }
 
     /// The time left of this activity, and of the run if the estimates show a rate.

@@ -12,8 +12,9 @@ use std::path::PathBuf;
 
 use bytesize::ByteSize;
 use clap::ValueHint;
+use parapod_stepper::{Log, StepperFlags};
 
-use crate::{Error, Options, Problem};
+use crate::{Error, ErrorKind, Options, Problem};
 
 const MAX_THREADS: u64 = 4096;
 
@@ -38,18 +39,24 @@ struct Input {
     /// Also estimate the errors of the time step and of the mesh, by further solves
     #[arg(long)]
     accuracy: bool,
+    #[command(flatten)]
+    steppers: StepperFlags,
 }
 
 impl Input {
-    fn load(&self) -> Result<(Problem, Options), Error> {
+    /// What a stepper prints goes to `log`.
+    fn load(&self, log: Log) -> Result<(Problem, Options), Error> {
         let overrides: Vec<_> = self.set.iter().map(String::as_str).collect();
-        let options = Options {
+        let mut options = Options {
             threads: self.threads.and_then(|threads| NonZeroUsize::new(threads as usize)),
             memory: self.memory,
             verify: self.verify,
             accuracy: self.accuracy,
             ..Options::default()
         };
+        let steppers = self.steppers.steppers_with(log);
+        let steppers = steppers.map_err(|cause| Error::new(ErrorKind::BadInput, cause))?;
+        steppers.iter().for_each(|(name, program)| options.steppers.insert(name, program));
         Ok((Problem::load(&self.file, &overrides)?, options))
     }
 }

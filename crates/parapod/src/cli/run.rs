@@ -29,13 +29,13 @@ pub struct Arguments {
 static STOP: AtomicBool = AtomicBool::new(false);
 
 pub fn run(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
-    let (problem, mut options) = arguments.input.load()?;
+    let (mut display, mut stopping) = (Display::new(), false);
+    let (problem, mut options) = arguments.input.load(display.log())?;
     options.overwrite = arguments.overwrite;
     options.bandwidth = arguments.bandwidth;
     let out = arguments.out.unwrap_or_else(|| format!("{}.parapod", problem.name()).into());
 
     stop_on_signals().map_err(|cause| Failure::other(format!("cannot catch Ctrl-C: {cause}")))?;
-    let (mut display, mut stopping) = (Display::new(), false);
     let solved = crate::solve_watched(&problem, &out, &options, &STOP, |progress| {
         display.show(progress);
         if STOP.load(Relaxed) && !std::mem::replace(&mut stopping, true) {
@@ -43,7 +43,14 @@ pub fn run(arguments: Arguments, json: bool) -> Result<ExitCode, Failure> {
         }
     });
     drop(display);
-    if options.overwrite && solved.as_ref().is_err_and(|e| e.kind() == crate::ErrorKind::Stopped) {
+    // The steppers end here, so that their last words come before the summary.
+    drop(options);
+    let kind = solved.as_ref().err().map(crate::Error::kind);
+    let can_resume = problem.parsed.stepper().is_some() && kind == Some(crate::ErrorKind::Other);
+    if can_resume && out.is_dir() {
+        console::say("The finished work is kept, and the same command goes on from it.");
+    }
+    if arguments.overwrite && (can_resume || kind == Some(crate::ErrorKind::Stopped)) {
         console::say("Leave out --overwrite when you resume, or the run starts afresh.");
     }
     summary::conclude(&solved?, &out, json)

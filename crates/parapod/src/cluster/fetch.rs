@@ -50,6 +50,12 @@ pub async fn conclude(
     match job.state() {
         state if state.has_results() => {}
         JobState::BadInput => return Err(Failure::bad_input(message)),
+        JobState::Failed if job.resumable => {
+            console::say(&format!(
+                "The finished work is kept: `parapod resume {id}` goes on from it, and `delete` frees it."
+            ));
+            return Err(Failure::other(format!("job {id} failed: {message}")));
+        }
         JobState::Failed => return Err(Failure::other(format!("job {id} failed: {message}"))),
         JobState::Cancelled => {
             return Err(Failure::other(format!("job {id} has no results: {message}")));

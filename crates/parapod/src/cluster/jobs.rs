@@ -1,9 +1,11 @@
-//! `parapod jobs`, `cancel` and `delete`.
+//! `parapod jobs`, `cancel`, `resume` and `delete`.
 
 use std::process::ExitCode;
 use std::time::{Duration, SystemTime};
 
-use parapod_api::v1::{CancelJobRequest, DeleteJobRequest, Job, JobState, ListJobsRequest};
+use parapod_api::v1::{
+    CancelJobRequest, DeleteJobRequest, Job, JobState, ListJobsRequest, ResumeJobRequest,
+};
 use parapod_output::{duration, scientific};
 use parapod_problem::escape;
 use serde_json::{Value, json};
@@ -57,6 +59,16 @@ pub async fn cancel(target: Target, json: bool) -> Result<ExitCode, Failure> {
     })
 }
 
+pub async fn resume(target: Target, json: bool) -> Result<ExitCode, Failure> {
+    let request = ResumeJobRequest { id: target.id };
+    let resume = async |mut jobs: Jobs| jobs.resume_job(request.clone()).await;
+    let job = target.server.connect()?.call(resume).await?.into_inner();
+    console::print(&match json {
+        true => to_json(&job).to_string(),
+        false => format!("Job {0} goes on; `parapod watch {0}` follows it.", job.id),
+    })
+}
+
 pub async fn delete(arguments: Delete, json: bool) -> Result<ExitCode, Failure> {
     let Delete { target: Target { id, server }, force } = arguments;
     let mut repeated = false;
@@ -84,6 +96,7 @@ pub fn to_json(job: &Job) -> Value {
         "name": job.name,
         "state": job.state().label(),
         "message": job.message,
+        "resumable": job.resumable,
         "method": job.method,
         "unknowns": job.unknowns,
         "subintervals": job.subintervals,

@@ -8,12 +8,11 @@ mod submit;
 mod watch;
 
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use parapod_api::{Error, LogOptions, stop_on_signal};
 use parapod_coordinator::Coordinator;
 use parapod_store::Store;
-use parapod_worker::{Engine, Worker};
+use parapod_worker::Worker;
 
 use crate::cli::console::Failure;
 
@@ -27,6 +26,8 @@ pub enum Command {
     Watch(client::Target),
     /// End a job for good
     Cancel(client::Target),
+    /// Carry on with a failed job whose finished work was kept
+    Resume(client::Target),
     /// Download a job's result folder
     Fetch(fetch::Arguments),
     /// Remove a job and its results from a cluster
@@ -79,6 +80,7 @@ async fn dispatch(command: Command, json: bool) -> Result<ExitCode, Failure> {
         Command::Jobs(arguments) => return jobs::list(arguments, json).await,
         Command::Watch(target) => return watch::watch(target, json).await,
         Command::Cancel(target) => return jobs::cancel(target, json).await,
+        Command::Resume(target) => return jobs::resume(target, json).await,
         Command::Fetch(arguments) => return fetch::fetch(arguments, json).await,
         Command::Delete(arguments) => return jobs::delete(arguments, json).await,
         Command::Health(arguments) => return health::health(arguments, json).await,
@@ -87,7 +89,8 @@ async fn dispatch(command: Command, json: bool) -> Result<ExitCode, Failure> {
         }
         Command::Worker(service) => {
             let worker = Worker::bind(service.start(json)).await?;
-            worker.serve(Arc::new(Engine), stop_on_signal()?).await?;
+            let engine = worker.engine();
+            worker.serve(engine, stop_on_signal()?).await?;
         }
         Command::Store(service) => {
             Store::bind(service.start(json)).await?.serve(stop_on_signal()?).await?;

@@ -155,10 +155,15 @@ impl Cluster {
     }
 
     pub fn restart_worker(&mut self, index: usize) {
+        self.restart_worker_with(index, &[]);
+    }
+
+    pub fn restart_worker_with(&mut self, index: usize, flags: &[&str]) {
         self.workers[index].kill();
         let (store, address) = (self.store.address(), self.workers[index].address());
-        self.workers[index] =
-            self.desk.spawn(&format!("worker --store http://{store} --listen {address}"));
+        let mut worker =
+            self.desk.command(&format!("worker --store http://{store} --listen {address}"));
+        self.workers[index] = Process::spawn(worker.args(flags));
     }
 
     pub fn restart_coordinator(&mut self) {

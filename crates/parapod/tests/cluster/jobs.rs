@@ -159,16 +159,6 @@ fn a_job_cannot_name_a_file_of_the_server() {
 }
 
 #[test]
-fn a_job_too_large_for_its_worker_is_bad_input() {
-    let cluster = idle("");
-    let (store, address) = (cluster.store.address(), cluster.workers[0].address());
-    let _small = cluster
-        .desk
-        .spawn(&format!("worker --store http://{store} --listen {address} --memory 1KB"));
-    cluster.run("submit flow.toml --wait").exits(2).says("on a worker");
-}
-
-#[test]
 fn the_scaler_sees_a_task_for_each_subinterval_and_then_none() {
     let mut cluster = idle("");
     let demand = |cluster: &Cluster| {

@@ -6,8 +6,12 @@ mod faults;
 mod fixtures;
 mod harness;
 mod jobs;
+mod memory;
+#[path = "../shared/model.rs"]
+mod model;
 mod process;
 mod results;
 mod security;
+mod steppers;
 mod storage;
 mod stored;

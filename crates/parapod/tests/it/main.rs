@@ -8,8 +8,13 @@ mod fixtures;
 mod folder;
 mod library;
 mod means;
+#[cfg(unix)]
+#[path = "../shared/model.rs"]
+mod model;
 mod modules;
 mod ordinary_input;
 mod results;
+#[cfg(unix)]
+mod steppers;
 mod stored;
 mod support;

@@ -135,19 +135,38 @@ impl Reader<'_> {
         Ok(Vector { values: values.into(), place: value.place.clone() })
     }
 
-    pub fn data(&mut self, entry: &Entry) -> Result<(), Error> {
-        let section = Section::new(&entry.value, schema::DATA)?;
-        let on = choice(section.require("on")?, &On::ALL, On::name)?;
-        let request = self.request(&entry.value, schema::DATA)?;
-        let (_, bytes) = self.file(file_of(&entry.value))?;
-        let (values, shape) = match formats::read(&request, &bytes, &mut Vec::new())? {
+    /// Like [`Self::vector`], but without a `row` it takes the whole array, the last index running
+    /// fastest. Also gives the shape of what it took.
+    pub fn array(&mut self, value: &Value) -> Result<(Arc<[f64]>, Vec<usize>), Error> {
+        if value.get("row").is_some() {
+            return Ok((self.vector(value)?.values, Vec::new()));
+        }
+        let request = self.request(value, schema::INITIAL_FILE)?;
+        let (values, shape) = self.whole_array(&request, value)?;
+        Ok((values.into(), shape))
+    }
+
+    fn whole_array(
+        &self,
+        request: &Request,
+        value: &Value,
+    ) -> Result<(Vec<f64>, Vec<usize>), Error> {
+        let (_, bytes) = self.file(file_of(value))?;
+        Ok(match formats::read(request, &bytes, &mut Vec::new())? {
             Stored::Dense(dense) => {
                 (dense.values(request.room).map_err(|cause| request.error(cause))?, dense.shape)
             }
             Stored::Sparse(sparse) => {
-                (densify(&sparse, &request)?, vec![sparse.rows.max(sparse.columns)])
+                (densify(&sparse, request)?, vec![sparse.rows.max(sparse.columns)])
             }
-        };
+        })
+    }
+
+    pub fn data(&mut self, entry: &Entry) -> Result<(), Error> {
+        let section = Section::new(&entry.value, schema::DATA)?;
+        let on = choice(section.require("on")?, &On::ALL, On::name)?;
+        let request = self.request(&entry.value, schema::DATA)?;
+        let (values, shape) = self.whole_array(&request, &entry.value)?;
         let digest = Digest::default().text(on.name()).numbers(&values).finish();
         let vector = Vector { values: values.into(), place: entry.value.place.clone() };
         let data = Arc::new(Data::new(on, vector, shape));

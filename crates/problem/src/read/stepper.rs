@@ -44,7 +44,16 @@ impl Reader<'_> {
         }
         let given = section.require("initial")?;
         let initial = match (&given.kind, initial_file(given)) {
-            (_, Some(_)) => self.vector(given)?.values,
+            (_, Some(file)) => {
+                let (values, shape) = self.array(given)?;
+                let name = file.text("a file name")?;
+                if shape.len() == 2 && name.rsplit(['/', '\\']).next() == Some("states.npy") {
+                    let message = format!("all {} rows are taken together as one state", shape[0]);
+                    let help = "to start where a run ended, write { file = \"...\", row = -1 }";
+                    self.warnings.push(given.place.error(message).with_help(help).to_string());
+                }
+                values
+            }
             (Kind::Text(_), None) => {
                 return Err(given.place.error("needs a file such as u0.npy, or a list of numbers"));
             }

@@ -6,6 +6,7 @@ mod bundles;
 mod formulas;
 mod matrices;
 mod problems;
+mod steppers;
 mod tables;
 
 use parapod_problem::{Bundle, Error, Problem};
