@@ -15,6 +15,9 @@ use crate::Progress;
 use crate::cli::console::Failure;
 use crate::cli::display::Display;
 
+/// The words of one lasting trouble may differ with every retry, so they are shown only so often.
+const HOLD_BACK: Duration = Duration::from_secs(2);
+
 pub async fn watch(target: Target, json: bool) -> Result<ExitCode, Failure> {
     let mut client = target.server.connect()?;
     let job = client.job(&target.id).await?;
@@ -42,7 +45,13 @@ pub async fn follow(client: &mut Client, mut job: Job) -> Result<Job, Failure> {
         let stream = async {
             let request = WatchJobRequest { id: job.id.clone() };
             let mut jobs = client.jobs().watch_job(request).await?.into_inner();
-            while let Some(latest) = jobs.message().await? {
+            loop {
+                // A message that was held back may be the last for a long time.
+                let Ok(latest) = tokio::time::timeout(HOLD_BACK, jobs.message()).await else {
+                    screen.tell(&job);
+                    continue;
+                };
+                let Some(latest) = latest? else { break };
                 if !std::mem::replace(&mut connected, true) {
                     screen.display.line("The coordinator is back.");
                     backoff.reset();
@@ -76,8 +85,11 @@ struct Screen {
 impl Screen {
     fn show(&mut self, job: &Job) {
         self.display.show(&progress(job));
-        // The words of one lasting trouble may differ with every retry.
-        let due = self.when.is_none_or(|when| when.elapsed() > Duration::from_secs(2));
+        self.tell(job);
+    }
+
+    fn tell(&mut self, job: &Job) {
+        let due = self.when.is_none_or(|when| when.elapsed() >= HOLD_BACK);
         if job.message.is_empty() || job.state().is_final() {
             self.told.clear();
         } else if job.message != self.told && due {
