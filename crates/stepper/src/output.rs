@@ -161,7 +161,11 @@ impl Output {
     /// The last lines, as one.
     pub fn last_words(&self) -> String {
         let state = lock(&self.state);
-        let lines = state.heard.last.iter().map(|line| printable(line.trim_ascii()));
+        let lines = state.heard.last.iter().map(|line| {
+            let mut line = printable(line.trim_ascii());
+            line.truncate(line.floor_char_boundary(LAST_BYTES));
+            line
+        });
         lines.collect::<Vec<_>>().join(" | ")
     }
 }

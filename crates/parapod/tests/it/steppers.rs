@@ -30,7 +30,7 @@ fn until(what: &str, mut holds: impl FnMut() -> bool) {
 
 #[test]
 fn a_program_gives_the_sequential_solution_and_words_that_fit_it() {
-    for method in ["parareal", "sequential", "auto"] {
+    for method in ["parareal", "learned", "sequential", "auto"] {
         let desk = Desk::with(PROBLEM);
         let flags = format!("--verify --json --set parareal.method={method}");
         let ran = finish(&mut command(&desk, &flag(0.0), &flags)).exits(0);
