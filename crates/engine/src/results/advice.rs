@@ -41,7 +41,7 @@ pub(super) fn advice(report: &Report, job: &Job, is_sequential: bool) -> Vec<Str
         }
     }
     if let Some(method) = blamed {
-        let remedy = method.remedy();
+        let remedy = job.stepper().map_or(method.remedy(), |_| "more accurate coarse steps");
         advice
             .push(format!("Help the coarse propagator: {remedy}, or fewer parareal.subintervals."));
         let others: Vec<_> = METHODS
