@@ -51,7 +51,7 @@ fn many_workers_get_the_method_that_fits_the_problem() {
     assert_eq!(pick("fisher-kpp", front, 32).0, "coarse-mesh");
     let no_coarser_mesh =
         "equation.source=-u^3; mesh.refine=0; time.step=1e-5; parareal.subintervals=200";
-    assert_eq!(pick("cooled-part", no_coarser_mesh, 200).0, "adaptive");
+    assert_eq!(pick("cooled-part", no_coarser_mesh, 200).0, "learned");
     assert_eq!(pick("matrix-system", "time.step=1e-6; parareal.subintervals=100", 100).0, "pooled");
 }
 

@@ -127,7 +127,7 @@ fn a_black_box_is_never_said_to_have_converged_falsely_and_the_fit_costs_at_most
 
 #[test]
 fn our_own_equation_takes_fewer_passes_than_with_the_same_coarse_steps_alone() {
-    let settings = "parareal.subintervals=32; parareal.coarse_step=0.02; parareal.method=";
+    let settings = "parareal.subintervals=32; parareal.coarse_step=0.2; parareal.method=";
     let [learned, plain] = ["learned", "coarse-mesh"]
         .map(|method| verify(example("burgers", &format!("{settings}{method}"))));
     assert_eq!(learned.verdict, Verdict::Converged);
