@@ -25,6 +25,11 @@ pub trait Recipe: Serialize + DeserializeOwned {
     fn name() -> String {
         Self::NAME.to_owned()
     }
+
+    /// Where it is applied.
+    fn place(&self) -> Place {
+        Place::Coordinator
+    }
 }
 
 /// One way to approximate the fine propagator `F` cheaply. It knows no passes and no storage.
@@ -142,10 +147,13 @@ pub struct Moved<C> {
 
 impl<C: Recipe> Operation for Sweep<C> {
     type Summary = Updated;
-    const PLACE: Place = Place::Coordinator;
 
     fn kind() -> String {
         format!("sweep/{}", C::name())
+    }
+
+    fn place(&self) -> Place {
+        self.moved.as_ref().map_or(Place::Coordinator, |moved| moved.coarse.place())
     }
 }
 
@@ -180,10 +188,13 @@ pub struct Predict<C> {
 
 impl<C: Recipe> Operation for Predict<C> {
     type Summary = ();
-    const PLACE: Place = Place::Coordinator;
 
     fn kind() -> String {
         format!("predict/{}", C::name())
+    }
+
+    fn place(&self) -> Place {
+        self.coarse.place()
     }
 }
 

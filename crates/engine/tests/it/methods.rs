@@ -1,7 +1,9 @@
 //! What every method promises.
 
+use std::collections::HashMap;
+
 use parapod_engine::{Job, Settings};
-use parapod_schedule::Verdict;
+use parapod_schedule::{Place, Role, Task, Verdict};
 
 use crate::support::{PARALLEL, example, problem, solve, solve_with, verify};
 
@@ -191,4 +193,46 @@ fn an_indefinite_mass_matrix_is_refused() {
     );
     let error = Job::new(problem(&text, ""), Settings::default()).err().unwrap().to_string();
     assert!(error.contains("not positive definite"), "{error}");
+}
+
+#[test]
+fn multilevel_makes_at_most_eight_tasks_for_a_subinterval_and_pass() {
+    let text = "mesh = { box = ['2*pi'], cells = 256, periodic = true }
+        equation = { diffusion = 0.02, velocity = ['1 + cos(x + t)/2'], initial = 'exp(cos(x))' }
+        time = { end = 12, step = 0.025 }
+        parareal = { method = 'multilevel', subintervals = 48, tolerance = 1e-8 }";
+    // The longest chain of the first pass has a round and a chain for each solve, and a last round.
+    for (coarsening, longest) in [(1, 7), (2, 13), (3, 25)] {
+        let solved = verify(problem(text, &format!("parareal.coarsening={coarsening}")));
+        assert_eq!(
+            (solved.verdict, solved.status.method.as_str()),
+            (Verdict::Converged, "multilevel")
+        );
+        assert!(solved.errors().pop().unwrap() <= 1e-8);
+        let is_own = |task: &&Task| !matches!(task.role, Role::Reference | Role::Compare);
+        let of_pass =
+            |k| solved.tasks.iter().filter(is_own).filter(move |task| task.iteration == k);
+        for k in 0..=solved.status.passes {
+            assert!(
+                of_pass(k).count() <= 8 * 48,
+                "{coarsening}: {} in pass {k}",
+                of_pass(k).count()
+            );
+        }
+        let mut depths = HashMap::new();
+        for task in of_pass(1) {
+            let depth =
+                1 + task.inputs.iter().filter_map(|key| depths.get(key)).max().unwrap_or(&0);
+            depths.extend(task.outputs.iter().map(|key| (key, depth)));
+        }
+        assert_eq!(depths.into_values().max(), Some(longest));
+    }
+}
+
+#[test]
+fn no_window_basis_of_adaptive_passes_through_the_coordinator() {
+    let solved = solve(problem(STIRRED, "parareal.method=adaptive"));
+    let reads_window = |task: &&Task| task.inputs.iter().any(|key| key.contains("window"));
+    let places: Vec<_> = solved.tasks.iter().filter(reads_window).map(|task| task.place).collect();
+    assert!(places.len() > 7 && !places.contains(&Place::Coordinator));
 }

@@ -6,7 +6,7 @@ use parapod_linalg::sparse::Sparse;
 use parapod_linalg::vector;
 use parapod_problem::Bundle;
 use parapod_schedule::local::{self, Folder, Limits};
-use parapod_schedule::{Data, Key, Status, Verdict};
+use parapod_schedule::{Data, Key, Status, Task, Verdict};
 
 pub const PARALLEL: [&str; 5] = ["adaptive", "fixed-pod", "coarse-mesh", "pooled", "multilevel"];
 
@@ -18,6 +18,8 @@ pub struct Solved {
     /// Step numbers and the unknowns at them.
     pub states: Vec<(usize, Vec<f64>)>,
     pub series: Vec<f64>,
+    /// Those that led to the result, each after the ones that it reads from.
+    pub tasks: Vec<Task>,
 }
 
 /// Settings are separated by semicolons.
@@ -79,6 +81,7 @@ pub fn run(job: Job, cores: usize) -> Solved {
             .map(|(step, key)| (*step, read(key)[..unknowns].to_vec()))
             .collect(),
         series: outcome.series.iter().flat_map(read).collect(),
+        tasks: finished.scheduler().history().iter().map(|entry| entry.task.clone()).collect(),
         job,
     }
 }

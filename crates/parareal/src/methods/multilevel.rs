@@ -11,7 +11,7 @@ use super::method::{
 use crate::config::{Choices, Config};
 use crate::plan::{Passes, Planner};
 
-/// It coarsens until a mesh is this small. Each level multiplies the number of tasks.
+/// It coarsens until a mesh is this small. Each level doubles the dependent steps of a pass.
 const SMALL_MESH: usize = 5000;
 const MOST_COARSENINGS: usize = 3;
 /// It renews its basis after this many passes on the coarsest mesh, and then keeps it.
@@ -54,7 +54,7 @@ impl Method for Multilevel {
     fn forecast(&self, facts: &Facts, machines: Machines) -> Option<Forecast> {
         let below = 0.5 * facts.sequential_seconds() / machines.subintervals as f64;
         let why = "the problem is linear and has a coarser mesh";
-        facts.in_passes(machines, why, 2.0, [below + 30.0 * SECONDS_FOR_A_TASK, 0.05])
+        facts.in_passes(machines, why, 2.0, [below + 8.0 * SECONDS_FOR_A_TASK, 0.05])
     }
 
     fn remedy(&self) -> &'static str {

@@ -34,7 +34,14 @@ impl Name {
 }
 
 /// Gives a task's summary once its stage has run.
-pub struct Ticket<S>(usize, PhantomData<fn() -> S>);
+pub struct Ticket<S>(Seat, PhantomData<fn() -> S>);
+
+/// A task of a stage, or a part of it if it is a batch.
+#[derive(Clone, Copy, Default)]
+pub struct Seat {
+    pub task: usize,
+    pub part: Option<usize>,
+}
 
 impl<S> Clone for Ticket<S> {
     fn clone(&self) -> Self {
@@ -46,7 +53,15 @@ impl<S> Copy for Ticket<S> {}
 
 impl<S: Numbers> Ticket<S> {
     pub fn read(self, records: &[&Record]) -> S {
-        S::take(&mut Source(records[self.0].summary.iter()))
+        let mut source = Source(records[self.0.task].summary.iter());
+        let Some(part) = self.0.part else { return S::take(&mut source) };
+        let summary = (0..=part).map(|_| Vec::<f64>::take(&mut source)).reduce(|_, next| next);
+        S::take(&mut Source(summary.unwrap_or_default().iter()))
+    }
+
+    /// The same once the stage has been rearranged, given where each of its tasks went.
+    pub fn moved(self, seats: &[Seat]) -> Self {
+        Self(seats[self.0.task], PhantomData)
     }
 }
 
@@ -79,12 +94,12 @@ impl Builder {
             operation: format!("{} {fields}", O::kind()),
             inputs,
             outputs,
-            place: O::PLACE,
+            place: operation.place(),
             role,
             iteration: self.iteration,
             subinterval: name.subinterval,
         });
-        Ticket(self.tasks.len() - 1, PhantomData)
+        Ticket(Seat { task: self.tasks.len() - 1, part: None }, PhantomData)
     }
 
     /// Adds a task that writes one object and reports nothing of interest; returns that object.

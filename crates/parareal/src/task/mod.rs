@@ -1,11 +1,13 @@
 //! Tasks with names and types: what they compute, what they read and write, and what they report.
 
+mod batch;
 mod builder;
 mod context;
 mod operation;
 mod summary;
 
-pub use builder::{Builder, Name, Ticket};
+pub use batch::batch;
+pub use builder::{Builder, Name, Seat, Ticket};
 pub use context::{Context, Input, basis_array, matrix_array, vector_array};
 pub(crate) use operation::operation;
 pub use operation::{Compute, Handler, Operation, execute};

@@ -4,6 +4,7 @@ use parapod_schedule::{Control, Failure, Place, Seconds, Task, TaskIo};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::batch;
 use super::context::Context;
 use super::summary::Numbers;
 
@@ -11,9 +12,12 @@ use super::summary::Numbers;
 pub trait Operation: Serialize + DeserializeOwned {
     /// What the plan learns from it.
     type Summary: Numbers;
-    const PLACE: Place = Place::Worker;
 
     fn kind() -> String;
+
+    fn place(&self) -> Place {
+        Place::Worker
+    }
 }
 
 /// Makes a struct an [`Operation`] that runs on a worker.
@@ -68,6 +72,12 @@ pub fn execute<P>(
     control: &Control,
 ) -> Result<(Vec<f64>, Seconds), Failure> {
     let (kind, fields) = task.operation.split_once(' ').unwrap_or_default();
+    if kind == batch::KIND {
+        let parts: Vec<_> = serde_json::from_str(fields).map_err(foreign)?;
+        return batch::run(task, &parts, io, |part, io| {
+            execute(handlers, problem, part, io, control)
+        });
+    }
     let handler = handlers.iter().find(|handler| handler.kind == kind);
     let handler = handler.ok_or_else(|| foreign("its kind is unknown"))?;
     let mut context = Context::new(task, io, control);

@@ -133,10 +133,13 @@ pub struct Link {
 
 impl Operation for Chain {
     type Summary = ();
-    const PLACE: Place = Place::Coordinator;
 
     fn kind() -> String {
         "chain".into()
+    }
+
+    fn place(&self) -> Place {
+        Place::Coordinator
     }
 }
 

@@ -3,6 +3,7 @@
 use parapod_schedule::{Record, Role};
 
 use super::basis::{Chain, Coordinates, Merge, Project};
+use super::fusion::{Wave, fuse};
 use super::pool::Pool;
 use super::steps::{CoarseInitial, Correct, Propagate, Restrict, Source};
 use super::transition::Transition;
@@ -75,8 +76,8 @@ pub struct Corrections {
     pool: Pool,
     /// How often the basis is still to be renewed.
     renewals: usize,
-    /// Counts the groups of tasks in a stage, to name them.
-    serial: usize,
+    /// Those of the current stage.
+    waves: Vec<Wave>,
     /// Those of the current stage by which the coarser meshes are judged.
     inner: Vec<Inner>,
 }
@@ -91,14 +92,15 @@ impl Corrections {
             rounds,
             pool: Pool::default(),
             renewals,
-            serial: 0,
+            waves: Vec::new(),
             inner: Vec::new(),
         }
     }
 
-    fn label(&mut self, what: &str, level: usize) -> String {
-        self.serial += 1;
-        format!("{what}{}-l{level}", self.serial)
+    /// Begins a wave, and returns the label of its tasks.
+    fn wave(&mut self, what: &str, level: usize, is_solve: bool, stage: &Builder) -> String {
+        self.waves.push(Wave { first: stage.tasks.len(), level, is_solve });
+        format!("{what}{}-l{level}", self.waves.len())
     }
 
     /// The solution on the next coarser mesh, interpolated; on the coarsest, the initial state throughout.
@@ -114,15 +116,16 @@ impl Corrections {
         if level == self.coarsest {
             return iterate;
         }
-        let (label, start) =
-            (self.label("initial", level + 1), |state| CoarseInitial { level: level + 1, state });
+        let (label, start) = (self.wave("initial", level + 1, false, stage), |state| {
+            CoarseInitial { level: level + 1, state }
+        });
         let start = stage.make((&label, None), Role::Coarse, "state", start);
         let mut below = self.interpolated(config, level + 1, &start, stage);
         for round in 0..self.rounds[level + 1] {
             self.propagate(config, level + 1, &mut below, round == 0, stage);
             self.correct(config, level + 1, &mut below, false, stage);
         }
-        let label = self.label("guess", level);
+        let label = self.wave("guess", level, false, stage);
         for (n, coarser) in below.states.into_iter().enumerate().skip(1) {
             let (step, source) =
                 (config.boundaries[n], coarser.map_or(Source::None, Source::Guess));
@@ -150,7 +153,7 @@ impl Corrections {
         stage: &mut Builder,
     ) -> Vec<Ticket<Propagated>> {
         let compress = level == self.coarsest && self.renewals > 0;
-        let label = self.label(if compress { "learn" } else { "pass" }, level);
+        let label = self.wave(if compress { "learn" } else { "pass" }, level, true, stage);
         let (mut factors, mut solves) = (Vec::new(), Vec::new());
         iterate.defects.fill(None);
         for n in stage.iteration.saturating_sub(1)..config.subintervals() {
@@ -180,7 +183,7 @@ impl Corrections {
         // With one subinterval left, no defect has anywhere to travel.
         if factors.len() > 1 {
             self.renewals -= 1;
-            let label = self.label("pool", level);
+            let label = self.wave("pool", level, false, stage);
             self.pool.renew(config, level, &label, factors, stage);
         }
         solves
@@ -196,7 +199,7 @@ impl Corrections {
         stage: &mut Builder,
     ) -> Vec<(usize, Ticket<Updated>)> {
         let sources = self.below(config, level, &iterate.defects, judged, stage);
-        let (label, mut updates) = (self.label("correct", level), Vec::new());
+        let (label, mut updates) = (self.wave("correct", level, false, stage), Vec::new());
         iterate.changes.fill(None);
         for (n, source) in
             sources.into_iter().enumerate().filter(|(n, _)| iterate.defects[*n].is_some())
@@ -226,7 +229,7 @@ impl Corrections {
         let Some(first) = travelling.iter().position(Option::is_some) else {
             return vec![Source::None; defects.len()];
         };
-        let label = self.label("restrict", level);
+        let label = self.wave("restrict", level, false, stage);
         if level == self.coarsest {
             return self.pool.chain(level, &label, first, travelling, stage);
         }
@@ -291,6 +294,7 @@ impl Course for Corrections {
         for (state, inherited) in self.iterate.states.iter_mut().zip(&ledger.inherited).skip(1) {
             *state = inherited.clone().or(state.take());
         }
+        fuse(stage, &self.waves, &self.keep());
         Guess { states: self.iterate.states.iter().flatten().cloned().collect(), warmup: None }
     }
 
@@ -301,26 +305,27 @@ impl Course for Corrections {
         afresh: bool,
         stage: &mut Builder,
     ) -> Pass {
-        (self.serial, self.inner) = (0, Vec::new());
+        (self.waves, self.inner) = Default::default();
         let (mut iterate, forced) =
             (std::mem::take(&mut self.iterate), afresh || stage.iteration == 1);
         iterate.states.iter_mut().zip(states).for_each(|(own, state)| *own = Some(state.clone()));
         let solves = self.propagate(config, 0, &mut iterate, forced, stage);
         let updates = self.correct(config, 0, &mut iterate, true, stage);
+        self.iterate = iterate;
+        let seats = fuse(stage, &self.waves, &self.keep());
+        self.inner.iter_mut().for_each(|inner| inner.update = inner.update.moved(&seats));
         let solved = solves.into_iter().zip(updates).map(|(solve, (n, update))| Solved {
             subinterval: n - 1,
             start: states[n - 1].clone(),
-            end: iterate.ends[n].clone().unwrap_or_default(),
+            end: self.iterate.ends[n].clone().unwrap_or_default(),
             is_summed: !forced,
-            solve,
-            update,
+            solve: solve.moved(&seats),
+            update: update.moved(&seats),
         });
-        let pass = Pass {
+        Pass {
             solved: solved.collect(),
-            states: iterate.states.iter().flatten().cloned().collect(),
-        };
-        self.iterate = iterate;
-        pass
+            states: self.iterate.states.iter().flatten().cloned().collect(),
+        }
     }
 
     /// Solves the coarser meshes better, or drops them if they are solved well and still fail.

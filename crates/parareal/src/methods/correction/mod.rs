@@ -10,6 +10,7 @@
 
 mod basis;
 mod course;
+mod fusion;
 mod pool;
 mod steps;
 mod transition;

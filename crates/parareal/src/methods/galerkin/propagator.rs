@@ -1,6 +1,6 @@
 //! A Galerkin model as the coarse propagator of a sweep.
 
-use parapod_schedule::Failure;
+use parapod_schedule::{Failure, Place};
 use serde::{Deserialize, Serialize};
 
 use super::content::Stored;
@@ -22,6 +22,12 @@ pub struct OnBasis {
 
 impl Recipe for OnBasis {
     const NAME: &str = "basis";
+
+    /// A basis that serves a single subinterval is much larger than a state. So the state travels,
+    /// and the scheduler sends it to the worker that built the basis if that is idle.
+    fn place(&self) -> Place {
+        if self.augmented { Place::Worker } else { Place::Coordinator }
+    }
 }
 
 /// The model's objects, read.
