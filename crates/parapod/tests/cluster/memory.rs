@@ -1,10 +1,11 @@
 //! Workers that are too small for a job.
 
-use parapod_api::v1::RunRequest;
 use parapod_api::v1::worker_client::WorkerClient;
+use parapod_api::v1::{GetJobRequest, RunRequest};
 use tonic::Code;
 
 use crate::harness::{Backend, Cluster, peer};
+use crate::process::until;
 
 const SMALL: [&str; 2] = ["--memory", "1KB"];
 
@@ -50,4 +51,29 @@ fn a_job_keeps_its_work_while_only_small_workers_are_left() {
         cluster.restart_worker(0);
         assert!(cluster.coordinator.logs("job started", 3)["resumed"].as_u64().unwrap() >= 25);
     });
+}
+
+#[test]
+fn a_job_whose_workers_keep_dying_keeps_its_work_until_it_is_deleted() {
+    let mut cluster = Cluster::start(&Backend::Folder, 1);
+    let endless = "--set parareal.method=sequential --set time.end=1e6 --set parareal.warmup=0";
+    let id = cluster.submit(&format!("flow.toml {endless} --set parareal.snapshot_every=1000000"));
+    cluster.coordinator.logs("task done", 1);
+    for losses in 1..=8 {
+        // The worker has to be at the task, and the coordinator has to know so.
+        until("the task makes headway", || {
+            let request = GetJobRequest { id: id.clone() };
+            let job =
+                cluster.runtime.block_on(cluster.api().get_job(request)).unwrap().into_inner();
+            let running = job.progress.unwrap_or_default().running;
+            cluster.workers[0].metric("parapod_slots_busy") == 1.0
+                && running.iter().any(|task| task.steps_done > 0)
+        });
+        cluster.restart_worker(0);
+        cluster.coordinator.logs("task lost", losses);
+    }
+    cluster.run(&format!("watch {id}")).exits(1).says("lack of memory").says("parapod resume");
+    assert!(!cluster.keys("work", "objects").is_empty());
+    cluster.run(&format!("delete {id}")).exits(0);
+    until("nothing is left", || cluster.count("work") == 0);
 }
