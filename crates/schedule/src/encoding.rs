@@ -75,7 +75,7 @@ impl Object {
 
     /// What writing it under `key` would give.
     pub fn stored(&self, key: &str) -> Stored {
-        Stored { key: key.to_owned(), digest: self.digest(), bytes: self.encoded_len() }
+        Stored { copy: 0, key: key.to_owned(), digest: self.digest(), bytes: self.encoded_len() }
     }
 
     /// Writes its encoding, in pieces of at most 256 KiB, and returns the digest. Does not flush.

@@ -21,12 +21,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use encoding::DecodeError;
 pub use execute::{Control, Executor, Failure, TaskIo};
 pub use object::{Array, Data, Object};
-pub use objects::{Cache, Cached, MemoryObjects, Objects};
+pub use objects::{Cache, Cached, MemoryObjects, Objects, SMALL_AT_ONCE, SMALL_OBJECT};
 pub use plan::{
     Assurance, Companion, Iteration, Next, Outcome, Plan, Stage, Status, Stretch, Verdict,
 };
 pub use run::{Assignment, Done, run_task};
-pub use scheduler::{Count, Effect, Entry, JobFailure, Progress, Scheduler};
+pub use scheduler::{
+    Count, Effect, Entry, HEARTBEAT_SECONDS, JobFailure, Progress, Scheduler, WorkerId,
+};
 pub use task::{Key, Place, Record, Role, Seconds, Stored, Task, is_key};
 
 /// Locks a mutex whether or not a thread panicked with it; that panic is reported where it arose.

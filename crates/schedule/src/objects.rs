@@ -7,7 +7,12 @@ use lru::LruCache;
 
 use crate::{Failure, Key, Object, Stored, lock};
 
-/// Blocking access to the objects of one job.
+/// A cluster moves a task's objects of up to this many bytes side by side, and larger ones in turn.
+pub const SMALL_OBJECT: u64 = 1 << 20;
+/// How many small objects a task moves at once.
+pub const SMALL_AT_ONCE: usize = 16;
+
+/// Blocking access to the objects of one job. Its keys are [names](Stored::name).
 pub trait Objects: Send + Sync {
     /// Reads an object. One that is missing or has another digest is [`Failure::Damaged`].
     fn get(&self, stored: &Stored) -> Result<Arc<Object>, Failure>;
@@ -28,7 +33,7 @@ pub struct MemoryObjects(Mutex<HashMap<Key, (u64, Arc<Object>)>>);
 
 impl Objects for MemoryObjects {
     fn get(&self, stored: &Stored) -> Result<Arc<Object>, Failure> {
-        match lock(&self.0).get(&stored.key) {
+        match lock(&self.0).get(&*stored.name()) {
             Some((digest, object)) if *digest == stored.digest => Ok(object.clone()),
             Some(_) => Err(stored.damaged("it is not the object that was recorded")),
             None => Err(stored.damaged("it does not exist")),
@@ -119,7 +124,7 @@ impl<O> Cached<O> {
     /// Whether reading an object would be served from the cache.
     pub fn holds(&self, stored: &Stored) -> bool {
         let held = lock(&self.cache.held);
-        held.entries.peek(&self.name(&stored.key)).is_some_and(|entry| entry.0 == stored.digest)
+        held.entries.peek(&self.name(&stored.name())).is_some_and(|entry| entry.0 == stored.digest)
     }
 
     fn name(&self, key: &str) -> Name {
@@ -129,7 +134,7 @@ impl<O> Cached<O> {
 
 impl<O: Objects> Objects for Cached<O> {
     fn get(&self, stored: &Stored) -> Result<Arc<Object>, Failure> {
-        let name = self.name(&stored.key);
+        let name = self.name(&stored.name());
         if let Some((digest, object)) = lock(&self.cache.held).entries.get(&name)
             && *digest == stored.digest
         {

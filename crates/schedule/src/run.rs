@@ -5,7 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-use crate::{Array, Control, Executor, Failure, Object, Objects, Seconds, Stored, Task, TaskIo};
+use crate::task::name_of;
+use crate::{
+    Array, Control, Executor, Failure, Key, Object, Objects, Seconds, Stored, Task, TaskIo,
+};
 
 /// One attempt at a task, with all that is needed to run it.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +19,15 @@ pub struct Assignment {
     pub inputs: Vec<Stored>,
     /// Counts the times that one scheduler has handed this task out, from 1.
     pub attempt: u32,
+    /// The [copy](Stored::copy) of its outputs that it writes.
+    pub copy: u32,
+}
+
+impl Assignment {
+    /// The names under which it stores its outputs.
+    pub fn writes(&self) -> Vec<Key> {
+        self.task.outputs.iter().map(|key| name_of(key, self.copy).into_owned()).collect()
+    }
 }
 
 /// What a successful attempt contributes to its [`Record`](crate::Record).
@@ -95,7 +107,9 @@ impl TaskIo for Io<'_> {
         if !object.arrays.iter().all(Array::is_whole) {
             return Err(Failure::Failed(format!("an array of {key} does not fill its shape")));
         }
-        self.outputs[index] = Some(self.transfer(|objects| objects.put(key, Arc::new(object)))?);
+        let copy = self.assignment.copy;
+        let stored = self.transfer(|objects| objects.put(&name_of(key, copy), Arc::new(object)))?;
+        self.outputs[index] = Some(Stored { key: key.clone(), copy, ..stored });
         Ok(())
     }
 }

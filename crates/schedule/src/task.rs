@@ -1,5 +1,6 @@
 //! Tasks, and the records that finished tasks leave.
 
+use std::borrow::Cow;
 use std::ops::{AddAssign, Mul};
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,19 @@ pub type Key = String;
 pub fn is_key(text: &str) -> bool {
     let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
     (1..=200).contains(&text.len()) && !text.starts_with('.') && text.bytes().all(allowed)
+}
+
+const COPY: &str = ".copy";
+
+/// The name under which a copy of an object is stored. Copy 0 bears the key itself.
+pub(crate) fn name_of(key: &str, copy: u32) -> Cow<'_, str> {
+    if copy == 0 { key.into() } else { format!("{key}{COPY}{copy}").into() }
+}
+
+/// The key and the copy that [`name_of`] made a name from.
+pub(crate) fn split_name(name: &str) -> (&str, u32) {
+    let split = name.rsplit_once(COPY).filter(|(_, copy)| !copy.starts_with(['0', '+']));
+    split.and_then(|(key, copy)| Some((key, copy.parse().ok()?))).unwrap_or((name, 0))
 }
 
 /// Where a task runs.
@@ -132,6 +146,20 @@ pub struct Stored {
     pub digest: u64,
     /// The length of its encoding.
     pub bytes: u64,
+    /// Which copy of the object it is. Attempts that may overlap write different copies.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub copy: u32,
+}
+
+fn is_zero(copy: &u32) -> bool {
+    *copy == 0
+}
+
+impl Stored {
+    /// The name under which it is stored.
+    pub fn name(&self) -> Cow<'_, str> {
+        name_of(&self.key, self.copy)
+    }
 }
 
 /// What is remembered of a finished task. Replaying a job's records restores its progress.
@@ -158,4 +186,13 @@ pub struct Record {
     pub started: f64,
     /// When it finished, on the same clock.
     pub finished: f64,
+}
+
+impl Record {
+    /// Whether both wrote the same objects, in whichever copies.
+    pub(crate) fn agrees_with(&self, other: &Record) -> bool {
+        let same = |(a, b): (&Stored, &Stored)| a.key == b.key && a.digest == b.digest;
+        self.outputs.len() == other.outputs.len()
+            && self.outputs.iter().zip(&other.outputs).all(same)
+    }
 }

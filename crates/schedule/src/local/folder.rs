@@ -1,7 +1,7 @@
 //! The work folder: a lock, a journal of records and a file for each object.
 
 use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, BufReader, BufWriter, ErrorKind, Read, Seek, Write};
+use std::io::{self, BufReader, BufWriter, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -27,7 +27,9 @@ impl Folder {
     pub fn open(dir: &Path) -> Result<Folder, Error> {
         let (objects, path) = (dir.join("objects"), dir.join("journal"));
         fs::create_dir_all(&objects).map_err(storage("create", &objects))?;
-        let journal = OpenOptions::new().read(true).append(true).create(true).open(&path);
+        // Windows cannot shorten a file that was opened to append.
+        let journal =
+            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
         let journal = journal.map_err(storage("open", &path))?;
         match journal.try_lock() {
             Err(TryLockError::WouldBlock) => return Err(Error::Locked(dir.to_owned())),
@@ -74,7 +76,9 @@ impl Folder {
     }
 
     pub(super) fn append(&self, record: &Record) -> Result<(), Error> {
-        let written = (&self.journal).write_all(&record.encode());
+        let mut journal = &self.journal;
+        let written =
+            journal.seek(SeekFrom::End(0)).and_then(|_| journal.write_all(&record.encode()));
         written.map_err(|error| storage("write", &self.dir.join("journal"))(error))
     }
 
@@ -91,7 +95,7 @@ pub(super) struct Files {
 
 impl Objects for Files {
     fn get(&self, stored: &Stored) -> Result<Arc<Object>, Failure> {
-        let path = self.dir.join(&stored.key);
+        let path = self.dir.join(&*stored.name());
         match File::open(&path) {
             Ok(file) => Object::read_stored(BufReader::new(file), stored).map(Arc::new),
             Err(error) if error.kind() == ErrorKind::NotFound => {
@@ -110,7 +114,7 @@ impl Objects for Files {
             let digest = object.write_to(&mut file)?;
             drop(file.into_inner()?);
             fs::rename(&partial, &path)?;
-            Ok(Stored { key: key.to_owned(), digest, bytes: object.encoded_len() })
+            Ok(Stored { key: key.to_owned(), digest, bytes: object.encoded_len(), copy: 0 })
         };
         write().map_err(|error| {
             // If this fails too, the next `Folder::open` removes it.

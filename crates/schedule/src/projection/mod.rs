@@ -2,7 +2,9 @@
 //!
 //! The finished tasks are replayed on `W` workers and one coordinator, with the priorities, stage
 //! barriers and lookahead of the [`Scheduler`](crate::Scheduler). Verification and speculation that
-//! was dropped are left out.
+//! was dropped are left out. Beside its own time, a task waits for the coordinator to hand it out,
+//! for the call to its worker, and for the requests and bytes of the objects that it writes or that
+//! its process has not seen.
 //!
 //! A worker has the thread count on which the fine propagator spent most of its time. Tasks that
 //! ran on another count are converted so that the speed-up can only come out too low: one that had

@@ -2,20 +2,37 @@
 
 use serde::Serialize;
 
-use crate::{Place, Seconds};
+use crate::{Place, SMALL_AT_ONCE, SMALL_OBJECT, Seconds};
 
-/// The connection between each process and the store.
+/// What it costs to hand out tasks and to move their objects.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Network {
-    /// Bytes a second, for each process. The store itself is taken to keep up.
+    /// Bytes a second between each process and the store. The store itself is taken to keep up.
     pub bandwidth: f64,
-    /// Seconds added to every task.
+    /// The seconds of a request to the store or to a worker, beside its bytes.
     pub latency: f64,
+    /// The coordinator's seconds for each task. It hands out one task at a time.
+    pub dispatch: f64,
 }
 
 impl Default for Network {
+    /// A local network, a store on a folder, and the upper end of what the coordinator was measured
+    /// to take.
     fn default() -> Self {
-        Network { bandwidth: 1e9, latency: 0.0 }
+        Network { bandwidth: 1e9, latency: 1e-3, dispatch: 4e-4 }
+    }
+}
+
+impl Network {
+    /// The seconds in which a task reads, or writes, objects of these sizes.
+    pub(super) fn transfer(&self, sizes: impl Iterator<Item = u64>) -> f64 {
+        let (mut bytes, mut small, mut large) = (0, 0_usize, 0);
+        for size in sizes {
+            bytes += size;
+            *(if size <= SMALL_OBJECT { &mut small } else { &mut large }) += 1;
+        }
+        let requests = large + small.div_ceil(SMALL_AT_ONCE);
+        bytes as f64 / self.bandwidth + requests as f64 * self.latency
     }
 }
 
@@ -49,7 +66,7 @@ pub struct Point {
     pub speedup: f64,
     /// The phases of the chain of tasks that decides the wall time.
     pub critical_path: Seconds,
-    /// The rest of that chain: latency, and time inside tasks that belongs to no phase.
+    /// The rest of that chain: handing tasks out, and time inside them that belongs to no phase.
     pub overhead: f64,
 }
 

@@ -1,7 +1,7 @@
 //! The event simulation behind a projection.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashSet};
 
 use super::{Point, Projection};
 use crate::{Place, Seconds};
@@ -30,11 +30,12 @@ pub(super) fn replay(run: &Projection, workers: usize) -> Point {
     let mut waits: Vec<usize> = steps.iter().map(|step| step.inputs.len() + 1).collect();
     let mut ready: [Queue<usize>; 2] = Default::default();
 
-    // Process 0 is the coordinator. The lowest idle worker goes first, as it is likeliest set up.
+    // Process 0 is the coordinator.
     let processes = 1 + workers.min(steps.len());
-    let mut idle: [Queue<usize>; 2] = Default::default();
-    idle[Place::Coordinator as usize].push(Reverse(0));
-    idle[Place::Worker as usize].extend((1..processes).map(Reverse));
+    let mut idle: [BTreeSet<usize>; 2] = Default::default();
+    idle[Place::Coordinator as usize].insert(0);
+    idle[Place::Worker as usize].extend(1..processes);
+    let mut writers = vec![0; run.bytes.len()];
     let mut set_up = vec![false; processes];
     let mut cached = HashSet::new();
 
@@ -43,6 +44,8 @@ pub(super) fn replay(run: &Projection, workers: usize) -> Point {
     let mut turns = vec![Turn::default(); steps.len()];
     let (mut now, mut last, mut opened) = (0.0, None, 0);
     let mut released = Vec::new();
+    // When the coordinator has handed out all that it was asked to.
+    let mut handed_out = 0.0_f64;
     loop {
         while opened < stages && (opened == 0 || unfinished[opened - 1] == 0) {
             released.append(&mut offered[opened]);
@@ -57,24 +60,30 @@ pub(super) fn replay(run: &Projection, workers: usize) -> Point {
         for (ready, idle) in ready.iter_mut().zip(&mut idle) {
             while !idle.is_empty()
                 && let Some(Reverse(id)) = ready.pop()
-                && let Some(Reverse(process)) = idle.pop()
+                && let Some(process) = choose(run, id, &writers, idle)
             {
                 let step = &steps[id];
-                let moved = step.inputs.iter().chain(&step.outputs);
-                let moved = moved.filter(|&&object| cached.insert((process, object)));
-                let bytes: u64 = moved.map(|&object| run.bytes[object]).sum();
-                let transfer = bytes as f64 / run.network.bandwidth;
+                idle.remove(&process);
+                step.outputs.iter().for_each(|&object| writers[object] = process);
+                let mut moving = |objects: &[usize]| {
+                    let moved = objects.iter().filter(|&&object| cached.insert((process, object)));
+                    run.network.transfer(moved.map(|&object| run.bytes[object]))
+                };
+                let transfer = moving(&step.inputs) + moving(&step.outputs);
                 let first = step.needs_setup && !std::mem::replace(&mut set_up[process], true);
                 let setup = if first { run.setup } else { 0.0 };
                 let seconds = Seconds { setup, transfer, ..step.phases };
-                let overhead = step.overhead + run.network.latency;
+                handed_out = handed_out.max(now) + run.network.dispatch;
+                // The records of a cluster have the call in their overhead already.
+                let call = if step.place == Place::Worker { run.network.latency } else { 0.0 };
+                let overhead = handed_out - now + step.overhead.max(call);
                 turns[id] = Turn { seconds, overhead, after: last };
                 ends.push(Reverse((f64::to_bits(now + seconds.total() + overhead), id, process)));
             }
         }
         let Some(Reverse((end, id, process))) = ends.pop() else { break };
         (now, last) = (f64::from_bits(end), Some(id));
-        idle[steps[id].place as usize].push(Reverse(process));
+        idle[steps[id].place as usize].insert(process);
         unfinished[steps[id].stage] -= 1;
         released.extend(&steps[id].readers);
     }
@@ -85,4 +94,14 @@ pub(super) fn replay(run: &Projection, workers: usize) -> Point {
         overhead += turns[id].overhead;
     }
     Point { workers, seconds: now, speedup: run.baseline.seconds / now, critical_path, overhead }
+}
+
+/// The idle process that wrote the most bytes of a task's inputs, as in a cluster. Failing that it
+/// is the lowest, which is the likeliest to be set up.
+fn choose(run: &Projection, id: usize, writers: &[usize], idle: &BTreeSet<usize>) -> Option<usize> {
+    let mut held = BTreeMap::from([(*idle.first()?, 0)]);
+    for &object in run.steps[id].inputs.iter().filter(|&&object| idle.contains(&writers[object])) {
+        *held.entry(writers[object]).or_default() += run.bytes[object];
+    }
+    held.into_iter().min_by_key(|&(_, bytes)| Reverse(bytes)).map(|(process, _)| process)
 }

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::effect::{Effect, JobFailure};
-use super::graph::State;
 use super::state::Scheduler;
+use crate::task::{name_of, split_name};
 use crate::{Assignment, Key, Outcome, Place, Status, Stored};
 
 impl Scheduler {
@@ -17,13 +17,7 @@ impl Scheduler {
             return None;
         }
         let &(_, id) = graph.ready[place as usize].first()?;
-        graph.set_state(id, State::Running { since: self.clock, epoch: graph.epoch });
-        graph.nodes[id].attempt += 1;
-        let node = &graph.nodes[id];
-        node.task.outputs.iter().for_each(|key| _ = graph.spares.remove(key));
-        let stored = |&slot| graph.stored(slot).expect("a ready task has its inputs").clone();
-        let inputs = node.inputs.iter().map(stored).collect();
-        Some(Assignment { task: node.task.clone(), inputs, attempt: node.attempt })
+        Some(graph.launch(id, None, self.clock))
     }
 
     /// Moves the clock, which ends back-offs. Every method that takes `now` does so too.
@@ -86,17 +80,25 @@ impl Scheduler {
         self.graph.bytes
     }
 
-    /// Whether an object is still of use, or the output of an unfinished task. Any other object
-    /// of the job is an orphan.
-    pub fn is_live(&self, key: &str) -> bool {
-        self.graph.spares.contains_key(key)
-            || self.graph.keys.get(key).is_some_and(|&slot| self.graph.is_live(slot))
+    /// Whether the object of this [name](Stored::name) is still of use, or the output of an
+    /// unfinished task. Any other object of the job is an orphan.
+    pub fn is_live(&self, name: &str) -> bool {
+        let (key, copy) = split_name(name);
+        self.graph.spares.contains_key(name)
+            || self.graph.keys.get(key).is_some_and(|&slot| self.graph.is_live(slot, copy))
     }
 
-    /// Every key that [`is_live`](Self::is_live).
+    /// Every name that [`is_live`](Self::is_live).
     pub fn live_keys(&self) -> HashSet<Key> {
-        let keys = self.graph.keys.keys().chain(self.graph.spares.keys());
-        keys.filter(|key| self.is_live(key)).cloned().collect()
+        let graph = &self.graph;
+        let mut names: HashSet<Key> = graph.spares.keys().cloned().collect();
+        for (id, slot) in graph.slots.iter().enumerate() {
+            let written = graph.nodes[slot.producer].flights.iter().map(|flight| flight.copy);
+            let copies = written.chain(graph.stored(id).map(|stored| stored.copy)).chain([0]);
+            let live = copies.filter(|&copy| graph.is_live(id, copy));
+            names.extend(live.map(|copy| name_of(&slot.key, copy).into_owned()));
+        }
+        names
     }
 
     /// The tasks that could start at `place` now. Those in a back-off are not among them.

@@ -8,7 +8,7 @@ pub enum Effect {
     /// Append this to the job's records. It must be stored before any later `Delete` is made.
     /// A task may get several.
     Record(Record),
-    /// Delete this object, which may not exist.
+    /// Delete the object of this [name](crate::Stored::name), which may not exist.
     Delete(Key),
     /// Stop this attempt. Reporting its end is optional, and has its outputs deleted.
     Cancel {

@@ -1,6 +1,8 @@
 //! How attempts end, and what is tried next.
 
+use super::crew::kind;
 use super::effect::{Effect, JobFailure};
+use super::flight::Flight;
 use super::graph::State;
 use super::state::Scheduler;
 use crate::{Done, Failure, Record};
@@ -15,7 +17,8 @@ const FIRST_BACKOFF: f64 = 0.1;
 const LONGEST_BACKOFF: f64 = 5.0;
 
 impl Scheduler {
-    /// Reports the end of an attempt on `worker`. Stale and repeated reports are ignored.
+    /// Reports the end of an attempt on `worker`. Stale and repeated reports are ignored. The
+    /// first result of a task counts, and its other attempts are cancelled.
     ///
     /// An attempt that never began, because a worker was full for instance, ends with
     /// [`Failure::Cancelled`]: the task is ready again at once, and nothing counts against it.
@@ -28,45 +31,42 @@ impl Scheduler {
         now: f64,
     ) {
         self.tick(now);
-        let Some((id, started, epoch)) = self.attempt(task, attempt) else { return };
-        match result {
-            Ok(Done { summary, outputs, seconds, threads }) => {
-                let (task, worker, finished) = (task.to_owned(), worker.to_owned(), self.clock);
-                let fingerprint = self.graph.fingerprint(id);
-                let record = Record {
-                    task,
-                    fingerprint,
-                    summary,
-                    outputs,
-                    seconds,
-                    threads,
-                    worker,
-                    started,
-                    finished,
-                };
-                self.succeeded(id, record);
+        let Some((id, flight)) = self.attempt(task, attempt) else { return };
+        let failure = match result {
+            Ok(done) if self.graph.nodes[id].task.writes(&done.outputs) => {
+                return self.succeeded(id, &flight, worker, done);
             }
-            Err(Failure::Cancelled) => self.graph.queue(id),
-            Err(Failure::Unavailable(cause)) => self.back_off(id, &cause),
-            Err(Failure::BadInput(cause)) => self.fail(JobFailure::BadInput(cause)),
-            Err(Failure::Failed(cause)) => self.failed(id, &cause),
-            Err(Failure::Damaged { key, cause }) => match self.graph.keys.get(&key) {
-                Some(&slot) if self.graph.nodes[id].inputs.contains(&slot) => {
-                    self.graph.queue(id);
-                    // An object that was rewritten during the attempt has been mended already.
-                    if self.graph.slots[slot].present.is_some_and(|since| since <= epoch) {
-                        self.damaged(&key, &cause);
-                    }
+            Ok(_) => Failure::Failed("it wrote other objects than its outputs".to_owned()),
+            Err(failure) => failure,
+        };
+        let was_last = self.ended(id, &flight);
+        let inputs = &self.graph.nodes[id].inputs;
+        let input = |key| self.graph.keys.get(key).copied().filter(|slot| inputs.contains(slot));
+        match &failure {
+            Failure::BadInput(cause) => self.fail(JobFailure::BadInput(cause.clone())),
+            Failure::Damaged { key, cause } if input(key).is_some() => {
+                let present = input(key).and_then(|slot| self.graph.slots[slot].present);
+                // An object that was rewritten during the attempt has been mended already.
+                if present.is_some_and(|since| since <= flight.epoch) {
+                    self.damaged(key, cause);
                 }
-                _ => self.failed(id, &format!("object {key} is missing or damaged: {cause}")),
-            },
+            }
+            _ if !was_last => {}
+            Failure::Cancelled => {}
+            Failure::Unavailable(cause) => self.back_off(id, cause),
+            Failure::Failed(_) | Failure::Damaged { .. } => self.failed(id, &failure.to_string()),
         }
     }
 
     /// Reports that the worker of an attempt died or fell silent after the attempt began.
     pub fn lost(&mut self, task: &str, attempt: u32, cause: &str, now: f64) {
         self.tick(now);
-        let Some((id, ..)) = self.attempt(task, attempt) else { return };
+        let Some((id, flight)) = self.attempt(task, attempt) else { return };
+        // It may only be frozen, and write when it wakes.
+        self.graph.nodes[id].contested = true;
+        if !self.ended(id, &flight) {
+            return;
+        }
         self.graph.nodes[id].losses += 1;
         match self.graph.nodes[id].losses {
             ..LOSSES => self.back_off(id, cause),
@@ -95,29 +95,58 @@ impl Scheduler {
         self.demand_outcome();
     }
 
-    /// The task, start time and epoch of an attempt that is still running.
-    fn attempt(&mut self, task: &str, attempt: u32) -> Option<(usize, f64, u64)> {
-        if let Some(mut strays) = self.cancelled.remove(&(task.to_owned(), attempt)) {
+    /// An attempt that is still running, and its task.
+    fn attempt(&mut self, task: &str, attempt: u32) -> Option<(usize, Flight)> {
+        if !self.cancelled.is_empty()
+            && let Some(mut strays) = self.cancelled.remove(&(task.to_owned(), attempt))
+        {
             strays.retain(|key| !self.is_live(key));
             self.graph.effects.extend(strays.into_iter().map(Effect::Delete));
         }
         let id = *self.graph.names.get(task)?;
         let node = &self.graph.nodes[id];
-        match node.state {
-            State::Running { since, epoch } if node.attempt == attempt => Some((id, since, epoch)),
-            _ => {
-                self.graph.discard_strays(id);
-                None
+        let flight = node.flights.iter().find(|flight| flight.attempt == attempt).copied();
+        if flight.is_none() {
+            if node.contested {
+                self.graph.discard_strays(id, attempt);
             }
+            self.graph.discard_strays(id, 0);
         }
+        Some((id, flight?))
     }
 
-    fn succeeded(&mut self, id: usize, record: Record) {
+    /// Forgets an attempt that gave no result, and says whether it was the task's last. While
+    /// another runs, nothing counts against the task, and it may have a backup in this one's place.
+    fn ended(&mut self, id: usize, flight: &Flight) -> bool {
+        self.graph.land(id, flight);
+        let node = &mut self.graph.nodes[id];
+        node.backups = if node.flights.is_empty() { 0 } else { node.backups.saturating_sub(1) };
+        node.flights.is_empty()
+    }
+
+    fn succeeded(&mut self, id: usize, winner: &Flight, worker: &str, done: Done) {
+        let Done { summary, outputs, seconds, threads } = done;
         let node = &self.graph.nodes[id];
-        if !node.task.writes(&record.outputs) {
-            return self.failed(id, "it wrote other objects than its outputs");
-        }
-        if node.record.as_ref().is_some_and(|first| first.outputs != record.outputs) {
+        let mut losers = node.flights.clone();
+        losers.retain(|flight| flight.attempt != winner.attempt);
+        let race = (&losers[..], node.backups > 0);
+        self.crew.finished(kind(&node.task), (winner, seconds.setup), race, self.clock);
+        let record = Record {
+            task: node.task.name.clone(),
+            fingerprint: self.graph.fingerprint(id),
+            summary,
+            outputs,
+            seconds,
+            threads,
+            worker: worker.to_owned(),
+            started: winner.since,
+            finished: self.clock,
+        };
+        losers.iter().for_each(|loser| self.graph.cancel(id, loser));
+        let node = &mut self.graph.nodes[id];
+        node.flights.clear();
+        node.holder = winner.worker;
+        if node.record.as_ref().is_some_and(|first| !first.agrees_with(&record)) {
             return self.supersede(id, record);
         }
         self.trouble = None;

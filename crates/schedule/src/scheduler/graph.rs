@@ -7,7 +7,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::effect::Effect;
+use super::flight::{Flight, Lag, WorkerId};
 use super::ledger::fingerprint;
+use crate::task::{name_of, split_name};
 use crate::{Key, Record, Stored, Task};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,10 +19,8 @@ pub(super) enum State {
     /// An input is not stored.
     Blocked,
     Ready,
-    Running {
-        since: f64,
-        epoch: u64,
-    },
+    /// It has at least one flight.
+    Running,
     /// Waiting out a back-off, until this microsecond.
     Delayed {
         until: u64,
@@ -46,6 +46,16 @@ pub(super) struct Node {
     pub missing: usize,
     pub record: Option<Record>,
     pub attempt: u32,
+    /// The attempts that are running, oldest first.
+    pub flights: Vec<Flight>,
+    /// Whether two of its attempts may overlap. Each later one then writes copies of its own.
+    pub contested: bool,
+    /// The worker that wrote its outputs, and so may still have them in its cache.
+    pub holder: Option<WorkerId>,
+    /// The backups that it has had, and when the last attempt of any kind began.
+    pub backups: u32,
+    pub latest: f64,
+    pub stalls: u32,
     pub setbacks: u32,
     pub failures: u32,
     pub losses: u32,
@@ -91,7 +101,10 @@ pub(super) struct Graph {
     /// Counts finished tasks. It tells whether an attempt can have read an object's latest copy.
     pub epoch: u64,
     pub effects: Vec<Effect>,
+    /// By name.
     pub spares: BTreeMap<Key, Spare>,
+    /// The tasks that should get a backup, most urgent first, each with its last attempt.
+    pub lagging: Vec<(usize, u32, Lag)>,
     /// How often each task was handed out before the last rewind. No number is used twice.
     pub earlier_attempts: HashMap<String, u32>,
 }
@@ -117,7 +130,8 @@ impl Graph {
         let inputs = self.find(&task.inputs)?;
         let mut seen = BTreeSet::new();
         for key in &task.outputs {
-            if !crate::is_key(key) || self.keys.contains_key(key) || !seen.insert(key) {
+            let is_plain = crate::is_key(key) && split_name(key).1 == 0;
+            if !is_plain || self.keys.contains_key(key) || !seen.insert(key) {
                 return Err(format!("task {name} cannot have an output called {key:?}"));
             }
         }
@@ -148,6 +162,12 @@ impl Graph {
             missing: 0,
             record: None,
             attempt,
+            flights: Vec::new(),
+            contested: false,
+            holder: None,
+            backups: 0,
+            latest: 0.0,
+            stalls: 0,
             setbacks: 0,
             failures: 0,
             losses: 0,
@@ -172,12 +192,19 @@ impl Graph {
         Some(fingerprint(&node.task, inputs?.into_iter()))
     }
 
-    /// Whether it is stored or may be being written.
-    pub fn is_live(&self, slot: usize) -> bool {
-        let slot = &self.slots[slot];
-        slot.present.is_some()
-            || self.nodes[slot.producer].state != State::Idle
-            || self.spares.contains_key(&slot.key)
+    /// Whether a copy of an object is stored or may be being written.
+    pub fn is_live(&self, slot: usize, copy: u32) -> bool {
+        let Slot { key, producer, present, .. } = &self.slots[slot];
+        let node = &self.nodes[*producer];
+        present.and(self.stored(slot)).is_some_and(|stored| stored.copy == copy)
+            || (copy == 0 && !node.contested && node.state != State::Idle)
+            || node.flights.iter().any(|flight| flight.copy == copy)
+            || self.spares.contains_key(&*name_of(key, copy))
+    }
+
+    /// The name of the copy that the producer's record has.
+    pub fn name(&self, slot: usize) -> Key {
+        self.stored(slot).map_or_else(|| self.slots[slot].key.clone(), |s| s.name().into_owned())
     }
 
     /// The one place where a state changes, so that the queues always agree with it.
@@ -187,14 +214,14 @@ impl Graph {
         match std::mem::replace(&mut node.state, state) {
             State::Idle => self.wanted += 1,
             State::Ready => _ = self.ready[place].remove(&(node.rank, id)),
-            State::Running { .. } => _ = self.running[place].remove(&id),
+            State::Running => _ = self.running[place].remove(&id),
             State::Delayed { until } => _ = self.delayed.remove(&(until, id)),
             State::Blocked | State::Parked => {}
         }
         match state {
             State::Idle => self.wanted -= 1,
             State::Ready => _ = self.ready[place].insert((node.rank, id)),
-            State::Running { .. } => _ = self.running[place].insert(id),
+            State::Running => _ = self.running[place].insert(id),
             State::Delayed { until } => _ = self.delayed.insert((until, id)),
             State::Blocked | State::Parked => {}
         }
@@ -227,7 +254,7 @@ impl Graph {
     }
 
     /// Stops wanting a task, and collects what only it needed.
-    fn retire(&mut self, id: usize) {
+    pub fn retire(&mut self, id: usize) {
         if self.nodes[id].state == State::Idle {
             return;
         }
@@ -253,6 +280,7 @@ impl Graph {
         self.deliver(id);
         let node = &mut self.nodes[id];
         (node.setbacks, node.failures, node.losses) = (0, 0, 0);
+        (node.backups, node.stalls) = (0, 0);
         self.retire(id);
     }
 
@@ -261,11 +289,11 @@ impl Graph {
     pub fn inherit(&mut self, id: usize) -> Vec<(usize, bool)> {
         let mut outputs = Vec::new();
         for slot in self.nodes[id].outputs.clone() {
-            let (key, digest) = (&self.slots[slot].key, self.stored(slot).map(|s| s.digest));
-            let since = match self.spares.remove(key) {
+            let (name, digest) = (self.name(slot), self.stored(slot).map(|s| s.digest));
+            let since = match self.spares.remove(&name) {
                 Some(spare) if Some(spare.digest) == digest => Some(spare.since),
                 Some(_) => {
-                    self.effects.push(Effect::Delete(key.clone()));
+                    self.effects.push(Effect::Delete(name));
                     None
                 }
                 None => None,
@@ -276,29 +304,6 @@ impl Graph {
         }
         self.retire(id);
         outputs
-    }
-
-    /// Gives up a task, running or not.
-    pub fn abandon(&mut self, id: usize) {
-        let node = &self.nodes[id];
-        if node.state == State::Idle {
-            return;
-        }
-        if let State::Running { .. } = node.state {
-            self.effects
-                .push(Effect::Cancel { task: node.task.name.clone(), attempt: node.attempt });
-        }
-        self.retire(id);
-        self.discard_strays(id);
-    }
-
-    /// Deletes what earlier attempts at a task may have left behind.
-    pub fn discard_strays(&mut self, id: usize) {
-        for &slot in &self.nodes[id].outputs {
-            if self.nodes[id].attempt > 0 && !self.is_live(slot) {
-                self.effects.push(Effect::Delete(self.slots[slot].key.clone()));
-            }
-        }
     }
 
     /// Notes that an object is gone, and has it computed again if a wanted task reads it.
@@ -320,13 +325,13 @@ impl Graph {
         self.collect(slot);
     }
 
-    fn collect(&mut self, slot: usize) {
-        let slot = &mut self.slots[slot];
+    fn collect(&mut self, id: usize) {
+        let slot = &mut self.slots[id];
         // A producer that runs again rewrites all its outputs; a delete must not race with that.
         let settled = self.nodes[slot.producer].state == State::Idle;
         if slot.claims == 0 && settled && slot.present.take().is_some() {
             self.bytes -= std::mem::take(&mut slot.bytes);
-            self.effects.push(Effect::Delete(slot.key.clone()));
+            self.effects.push(Effect::Delete(self.name(id)));
         }
     }
 

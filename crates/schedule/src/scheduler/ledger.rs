@@ -33,7 +33,7 @@ impl Ledger {
     pub fn add(&mut self, record: Record) {
         let known = self.records.entry(record.task.clone()).or_default();
         if let Some(index) = known.iter().position(|old| old.fingerprint == record.fingerprint)
-            && known.remove(index).outputs != record.outputs
+            && !known.remove(index).agrees_with(&record)
         {
             self.unsteady.insert(record.task.clone());
         }

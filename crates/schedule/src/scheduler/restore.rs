@@ -31,7 +31,7 @@ impl Scheduler {
         for record in records {
             for stored in &record.outputs {
                 let spare = Spare { digest: stored.digest, since: 0 };
-                scheduler.graph.spares.insert(stored.key.clone(), spare);
+                scheduler.graph.spares.insert(stored.name().into_owned(), spare);
             }
             scheduler.ledger.add(record);
         }
@@ -46,8 +46,7 @@ impl Scheduler {
         let found: HashSet<&Key> = listed.iter().collect();
         self.graph.spares.retain(|key, _| found.contains(key));
         for slot in 0..self.graph.slots.len() {
-            let entry = &self.graph.slots[slot];
-            if entry.present.is_some() && !found.contains(&entry.key) {
+            if self.graph.slots[slot].present.is_some() && !found.contains(&self.graph.name(slot)) {
                 self.graph.lose(slot);
             }
         }

@@ -10,6 +10,7 @@ use std::mem::{replace, take};
 use super::effect::{Effect, JobFailure};
 use super::graph::{Graph, Spare, State};
 use super::state::Scheduler;
+use crate::task::name_of;
 use crate::{Key, Record};
 
 /// A task whose outputs change this often ends its job.
@@ -55,9 +56,9 @@ impl Scheduler {
         for (index, slot) in old.slots.iter().enumerate() {
             let (Some(since), Some(stored)) = (slot.present, old.stored(index)) else { continue };
             if void.contains(&slot.producer) {
-                self.graph.effects.push(Effect::Delete(slot.key.clone()));
+                self.graph.effects.push(Effect::Delete(old.name(index)));
             } else {
-                self.graph.spares.insert(slot.key.clone(), Spare { digest: stored.digest, since });
+                self.graph.spares.insert(old.name(index), Spare { digest: stored.digest, since });
             }
         }
         old.nodes.iter().flat_map(|node| node.record.clone()).for_each(|r| self.ledger.add(r));
@@ -76,13 +77,22 @@ impl Scheduler {
                     && !void.contains(&id)
                     && self.graph.fingerprint(new) == old.fingerprint(id)
             });
+            for flight in &node.flights {
+                let names = node.task.outputs.iter().map(|key| name_of(key, flight.copy));
+                if same.is_some() {
+                    names.for_each(|name| _ = self.graph.spares.remove(&*name));
+                } else {
+                    let (task, attempt) = (node.task.name.clone(), flight.attempt);
+                    self.cancelled.insert((task.clone(), attempt), names.map(Key::from).collect());
+                    self.graph.effects.push(Effect::Cancel { task, attempt });
+                }
+            }
             if let Some(new) = same {
-                self.graph.set_state(new, node.state);
-                node.task.outputs.iter().for_each(|key| _ = self.graph.spares.remove(key));
-            } else {
-                let (task, attempt) = (node.task.name.clone(), node.attempt);
-                self.cancelled.insert((task.clone(), attempt), node.task.outputs.clone());
-                self.graph.effects.push(Effect::Cancel { task, attempt });
+                self.graph.set_state(new, State::Running);
+                let heir = &mut self.graph.nodes[new];
+                heir.flights.clone_from(&node.flights);
+                (heir.contested, heir.backups, heir.latest) =
+                    (node.contested, node.backups, node.latest);
             }
         }
     }
@@ -92,7 +102,8 @@ impl Graph {
     /// The tasks that read, directly or not, an output of `id` that `record` has otherwise.
     fn descendants(&self, id: usize, record: &Record) -> HashSet<usize> {
         let outputs = self.nodes[id].outputs.iter().zip(&record.outputs);
-        let changed = outputs.filter(|&(&slot, new)| self.stored(slot) != Some(new));
+        let changed = outputs
+            .filter(|&(&slot, new)| self.stored(slot).is_none_or(|old| old.digest != new.digest));
         let mut slots: Vec<usize> = changed.map(|(&slot, _)| slot).collect();
         let mut found = HashSet::new();
         while let Some(slot) = slots.pop() {

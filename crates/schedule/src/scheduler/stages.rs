@@ -4,17 +4,19 @@ use std::collections::HashSet;
 use std::mem::{replace, take};
 
 use super::effect::{Effect, JobFailure};
-use super::graph::State;
+use super::graph::{Graph, State};
 use super::state::Scheduler;
-use crate::{Next, Outcome, Record, Stage, Task};
+use crate::{Next, Outcome, Record, Stage, Stored, Task};
 
 impl Scheduler {
-    /// Takes a wanted task's result. A task that ran before, to the same outputs, keeps its record.
+    /// Takes a wanted task's result. A task that ran before, to the same bits, keeps its record.
     pub(super) fn accept(&mut self, id: usize, record: Record) {
         let is_first = self.graph.nodes[id].record.is_none();
         if is_first {
             self.graph.effects.push(Effect::Record(record.clone()));
             self.attach(id, record);
+        } else {
+            self.move_outputs(id, record.outputs);
         }
         self.graph.complete(id);
         let mut recorded = Vec::from_iter(is_first.then_some(id));
@@ -29,6 +31,18 @@ impl Scheduler {
             }
         }
         self.advance();
+    }
+
+    /// Has a task's record name the copies that it has just written, if those are others.
+    fn move_outputs(&mut self, id: usize, outputs: Vec<Stored>) {
+        let Graph { nodes, effects, .. } = &mut self.graph;
+        let Some(record) = nodes[id].record.as_mut().filter(|old| old.outputs != outputs) else {
+            return;
+        };
+        let old = replace(&mut record.outputs, outputs);
+        effects.push(Effect::Record(record.clone()));
+        let left = old.iter().zip(&record.outputs).filter(|(old, new)| old.copy != new.copy);
+        effects.extend(left.map(|(old, _)| Effect::Delete(old.name().into_owned())));
     }
 
     fn attach(&mut self, id: usize, record: Record) {
@@ -48,6 +62,7 @@ impl Scheduler {
         let Some(record) = fingerprint.and_then(|own| self.ledger.take(&node.task, own)) else {
             return false;
         };
+        self.graph.cancel_all(id);
         self.attach(id, record);
         self.position.reused.extend(self.graph.inherit(id));
         true

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::crew::Crew;
 use super::effect::JobFailure;
 use super::graph::Graph;
 use super::ledger::Ledger;
@@ -12,6 +13,7 @@ use crate::{Key, Outcome, Plan};
 ///
 /// Take work with [`assign`](Self::assign), report with [`finish`](Self::finish) or
 /// [`lost`](Self::lost), and after each report carry out [`take_effects`](Self::take_effects).
+/// Where workers may differ in speed, use [`place`](Self::place) and [`review`](Self::review).
 /// Every `now` is in seconds since this scheduler was made.
 pub struct Scheduler {
     pub(super) plan: Box<dyn Plan>,
@@ -22,7 +24,7 @@ pub struct Scheduler {
     pub(super) damages: HashMap<Key, u32>,
     /// How often each task came out differently.
     pub(super) changes: HashMap<String, u32>,
-    /// The outputs of the attempts that a rewind cancelled, by task and attempt.
+    /// The names of the outputs of the attempts that a rewind cancelled, by task and attempt.
     pub(super) cancelled: HashMap<(String, u32), Vec<Key>>,
     pub(super) failure: Option<JobFailure>,
     pub(super) trouble: Option<String>,
@@ -30,6 +32,9 @@ pub struct Scheduler {
     pub(super) origin: f64,
     pub(super) clock: f64,
     pub(super) pace: Pace,
+    pub(super) crew: Crew,
+    /// The seconds without a step after which an attempt stands still.
+    pub(super) patience: f64,
 }
 
 /// How far the plan has come.
@@ -65,6 +70,8 @@ impl Scheduler {
             origin: 0.0,
             clock: 0.0,
             pace: Pace::default(),
+            crew: Crew::default(),
+            patience: 20.0,
         }
     }
 }

@@ -22,7 +22,7 @@ fn record() -> impl Strategy<Value = Record> {
         task: text.clone(),
         fingerprint: (digest % 2 == 0).then_some(digest / 2),
         summary,
-        outputs: vec![Stored { key: "a".into(), digest, bytes: !digest }],
+        outputs: vec![Stored { key: "a".into(), digest, bytes: !digest, copy: digest as u32 % 3 }],
         seconds: Seconds {
             setup: 1.0,
             fine: x,

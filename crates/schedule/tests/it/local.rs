@@ -213,6 +213,21 @@ fn a_folder_serves_one_run_at_a_time() {
 }
 
 #[test]
+fn a_journal_that_is_read_and_cleared_is_written_from_its_start() {
+    let (dir, plan) = (tempdir().unwrap(), Script::parareal(2, 1));
+    drop(run(dir.path(), plan.clone(), &HASH, cores(1)).unwrap());
+    let mut folder = Folder::open(dir.path()).unwrap();
+    let records = folder.contents().unwrap().0.len();
+    folder.clear().unwrap();
+    drop(local::run(folder, plan, &HASH, cores(1), &AtomicBool::new(false), &mut |_| {}).unwrap());
+    let journal = fs::read(dir.path().join("journal")).unwrap();
+    assert_eq!(
+        (Record::decode_all(&journal).unwrap().len(), journal.contains(&0)),
+        (records, false)
+    );
+}
+
+#[test]
 fn a_task_that_always_panics_ends_the_run() {
     let dir = tempdir().unwrap();
     let executor = Hooked(|_: &Task, _, _: &Control| panic!("no luck"));

@@ -1,5 +1,6 @@
 //! Tests of the public interface.
 
+mod backups;
 mod bench;
 mod encoding;
 mod local;
@@ -8,4 +9,6 @@ mod projection;
 mod rewind;
 mod scheduler;
 mod simulation;
+mod stragglers;
 mod toy;
+mod world;

@@ -45,7 +45,7 @@ impl Executor for Body {
 /// Runs a task whose one input does not exist.
 fn run(body: Body) -> Result<Done, Failure> {
     let inputs = vec![Object::default().stored("gone")];
-    let assignment = Assignment { task: task("a", &["gone"]), inputs, attempt: 1 };
+    let assignment = Assignment { task: task("a", &["gone"]), inputs, attempt: 1, copy: 0 };
     run_task(&body, &assignment, &MemoryObjects::default(), 1, &Control::default())
 }
 

@@ -4,6 +4,7 @@ use parapod_schedule::*;
 use crate::toy::*;
 
 const GB: u64 = 1_000_000_000;
+const IDEAL: Network = Network { bandwidth: 1e9, latency: 0.0, dispatch: 0.0 };
 
 /// Runs a plan on a real scheduler with `workers` workers and a made-up clock. `measure` gives each
 /// task's times, threads and bytes for each output.
@@ -26,7 +27,7 @@ fn record(
         let (end, Assignment { task, attempt, .. }) = running.pop().unwrap();
         let (seconds, threads, bytes) = measure(&task);
         let outputs =
-            task.outputs.into_iter().map(|key| Stored { key, digest: 0, bytes }).collect();
+            task.outputs.into_iter().map(|key| Stored { key, digest: 0, bytes, copy: 0 }).collect();
         now = end;
         let done = Done { summary: Vec::new(), outputs, seconds, threads };
         scheduler.finish(&task.name, attempt, "w", Ok(done), now);
@@ -35,7 +36,7 @@ fn record(
 }
 
 fn project(plan: Box<Script>, measure: impl Fn(&Task) -> (Seconds, usize, u64)) -> Projection {
-    Projection::new(&record(plan, 2, measure).history(), Network::default()).unwrap()
+    Projection::new(&record(plan, 2, measure).history(), IDEAL).unwrap()
 }
 
 fn fine(seconds: f64) -> Seconds {
@@ -83,7 +84,7 @@ fn each_process_pays_set_up_and_transfers_once() {
         "d" => (Seconds { setup: 0.25, coarse: 5.0, ..Seconds::default() }, 1, 0),
         _ => (Seconds { setup: 0.25, ..fine(10.0) }, 1, GB),
     });
-    let projection = Projection::new(&scheduler.history(), Network::default()).unwrap();
+    let projection = Projection::new(&scheduler.history(), IDEAL).unwrap();
     assert_eq!(projection.baseline(), Baseline { seconds: 33.0, source: Source::FirstPass });
     let path = |setup, seconds, transfer| Seconds { setup, transfer, coarse: 5.0, ..fine(seconds) };
     // One worker writes three objects and the coordinator reads two. A second worker must read `a`.
@@ -92,9 +93,46 @@ fn each_process_pays_set_up_and_transfers_once() {
     assert_eq!(projection.on(2).speedup, 33.0 / 39.0);
     assert_eq!(projection.break_even(), None);
 
-    let slow =
-        Projection::new(&scheduler.history(), Network { bandwidth: 1e8, latency: 0.5 }).unwrap();
-    assert_eq!(slow.on(1).seconds, 6.0 + 30.0 + 5.0 + 50.0 + 2.0);
+    let slow = Projection::new(&scheduler.history(), Network { bandwidth: 1e8, ..IDEAL }).unwrap();
+    assert_eq!(slow.on(1).seconds, 6.0 + 30.0 + 5.0 + 50.0);
+}
+
+#[test]
+fn latency_is_paid_for_each_call_each_large_object_and_each_batch_of_small_ones() {
+    let names: Vec<String> = (0..=SMALL_AT_ONCE).map(|n| format!("x{n}")).collect();
+    let seconds = |bytes| {
+        let writer = Task { outputs: names.clone(), ..task("a", &[]) };
+        let reader = Task { inputs: names.clone(), ..sweep("b", &[]) };
+        let scheduler = record(Script::single([writer, reader], &[]), 1, |_| (fine(1.0), 1, bytes));
+        let network = Network { bandwidth: f64::INFINITY, latency: 0.5, ..IDEAL };
+        Projection::new(&scheduler.history(), network).unwrap().on(1).seconds
+    };
+    // The call to the worker, its writes, the coordinator's reads and its one write.
+    assert_eq!(seconds(SMALL_OBJECT), 2.0 + 0.5 * (1.0 + 2.0 + 2.0 + 1.0));
+    assert_eq!(seconds(SMALL_OBJECT + 1), 2.0 + 0.5 * (1.0 + 17.0 + 17.0 + 1.0));
+}
+
+#[test]
+fn the_coordinator_hands_out_one_task_at_a_time() {
+    let tasks = Vec::from_iter((0..100).map(|n| task(&format!("f{n}"), &[])));
+    let scheduler = record(Script::single(tasks, &[]), 2, |_| (fine(1.0), 1, 0));
+    let network = Network { dispatch: 0.125, ..IDEAL };
+    let projection = Projection::new(&scheduler.history(), network).unwrap();
+    assert_eq!(projection.on(1).seconds, 112.5);
+    // From nine workers on, the coordinator sets the pace.
+    for point in [projection.on(9), projection.on(100)] {
+        assert_eq!(point.seconds, 12.5 + 1.0);
+        assert_eq!(point.critical_path.total() + point.overhead, point.seconds);
+    }
+}
+
+#[test]
+fn a_task_follows_its_inputs_to_the_worker_that_wrote_them() {
+    let first = stage([task("a", &[]), task("b", &[])], &["a", "b"]);
+    let second = stage([task("c", &["b"]), task("d", &["a"])], &[]);
+    let projection =
+        project(Script::new([(first, None), (second, None)], &[]), |_| (fine(1.0), 1, GB));
+    assert_eq!(projection.on(2).critical_path.transfer, 2.0);
 }
 
 #[test]
@@ -146,5 +184,5 @@ fn verification_is_the_baseline_only_on_a_worker_s_threads() {
 
 #[test]
 fn a_run_without_fine_work_has_no_projection() {
-    assert!(Projection::new(&[], Network::default()).is_none());
+    assert!(Projection::new(&[], IDEAL).is_none());
 }

@@ -108,6 +108,12 @@ impl Script {
         self
     }
 
+    /// Takes away its lookaheads, so that no two stages overlap.
+    pub fn blind(mut self: Box<Self>) -> Box<Self> {
+        self.stages.iter_mut().for_each(|(_, ahead)| *ahead = None);
+        self
+    }
+
     /// What every task of the stages writes, by running them one after another.
     pub fn expected(&self) -> HashMap<Key, Stored> {
         self.single_run(|_| 0)
@@ -122,7 +128,7 @@ impl Script {
             for task in stage.tasks {
                 let inputs = task.inputs.iter().map(|key| written[key].clone()).collect();
                 let (name, executor) = (task.name.clone(), Processor(processor(&task.name)));
-                let assignment = Assignment { task, inputs, attempt: 1 };
+                let assignment = Assignment { task, inputs, attempt: 1, copy: 0 };
                 let Done { summary, outputs, seconds, threads } =
                     run_task(&executor, &assignment, &objects, 1, &Control::default()).unwrap();
                 written.extend(outputs.iter().map(|stored| (stored.key.clone(), stored.clone())));
@@ -151,7 +157,7 @@ impl Script {
         let record = |name: &str| history.iter().find(|e| e.task.name == name).unwrap().record;
         let expected = self.single_run(|name| record(name).summary[1] as u64);
         for (key, stored) in &expected {
-            assert_eq!(scheduler.stored(key), Some(stored));
+            assert_eq!(scheduler.stored(key).map(|found| found.digest), Some(stored.digest));
         }
         expected
     }
