@@ -163,7 +163,7 @@ impl Scheduler {
 
     fn give_up(&mut self, id: usize, why: String) {
         let node = &self.graph.nodes[id];
-        if !node.adopted && node.rank.0 > self.position.stage && self.position.outcome.is_none() {
+        if self.is_guess(node) {
             self.graph.set_state(id, State::Parked);
         } else {
             self.fail(JobFailure::Failed(format!("task {} {why}", node.task.name)));

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::crew::Crew;
 use super::effect::JobFailure;
-use super::graph::Graph;
+use super::graph::{Graph, Node};
 use super::ledger::Ledger;
 use super::pace::Pace;
 use crate::{Key, Outcome, Plan};
@@ -55,6 +55,11 @@ pub(super) struct Position {
 }
 
 impl Scheduler {
+    /// Whether a task runs ahead for a stage that may never come.
+    pub(super) fn is_guess(&self, node: &Node) -> bool {
+        !node.adopted && node.rank.0 > self.position.stage && self.position.outcome.is_none()
+    }
+
     /// A scheduler that has asked nothing of its plan yet.
     pub(super) fn unstarted(plan: Box<dyn Plan>) -> Self {
         Scheduler {

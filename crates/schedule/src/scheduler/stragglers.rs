@@ -44,6 +44,7 @@ impl Scheduler {
             self.drop_needless_backups(id);
             self.revoke_stalled(id);
         }
+        running.retain(|&id| self.graph.nodes[id].missing == 0);
         running.sort_by_key(|&id| self.graph.nodes[id].rank);
         let mut lagging: Vec<(usize, u32, Lag)> = Vec::new();
         for &id in &running {
@@ -69,7 +70,7 @@ impl Scheduler {
         let lag = node.flights.iter().map(|flight| self.lag_of(node, flight)).min()??;
         let lag = if node.backups > 0 { Lag::Doubtful } else { lag };
         // A guess at the next stage is not worth a second guess.
-        (self.is_due(node) && (node.adopted || lag == Lag::Slow)).then_some(lag)
+        (self.is_due(node) && (!self.is_guess(node) || lag == Lag::Slow)).then_some(lag)
     }
 
     fn lag_of(&self, node: &Node, flight: &Flight) -> Option<Lag> {
@@ -99,13 +100,16 @@ impl Scheduler {
         let (nodes, node) = (&self.graph.nodes, &self.graph.nodes[id]);
         let (first, own) = (node.flights.first()?, kind(&node.task));
         let worker = first.worker?;
-        if !node.adopted || !self.is_due(node) || self.crew.seconds.beside(own, worker).is_some() {
+        let has_yardstick = |flight: &Flight| {
+            flight.worker.is_some_and(|worker| self.crew.seconds.beside(own, worker).is_some())
+        };
+        if self.is_guess(node) || !self.is_due(node) || node.flights.iter().all(has_yardstick) {
             return None;
         }
         let alike = |other: &usize| *other != id && kind(&nodes[*other].task) == own;
         let mut others = running.iter().copied().filter(alike).map(|other| &nodes[other]);
         let doubtful = if node.flights.iter().all(|flight| self.is_stuck(flight)) {
-            others.all(|other| other.flights.len() < 2)
+            node.backups > 0 || others.all(|other| other.flights.len() < 2 || self.is_guess(other))
         } else {
             node.backups == 0
                 && !self.crew.proven.contains(&worker)

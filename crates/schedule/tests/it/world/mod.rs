@@ -60,7 +60,8 @@ pub fn simulate(seed: u64, bits: Bits) -> Tally {
         world.step();
         world.settled()
     });
-    assert!(settles, "the job is stuck");
+    let running = world.flights.iter().map(|f| (&f.assignment.task.name, f.worker, f.hangs));
+    assert!(settles, "the job is stuck, with {:?}", Vec::from_iter(running));
     let expected = world.plan.assert_single_run(&world.scheduler);
     let restored = Scheduler::restore(world.plan.clone(), world.records());
     assert!(restored.outcome().is_some(), "the records do not give the outcome");
