@@ -48,7 +48,7 @@ def many(options: argparse.Namespace) -> None:
             result = json.loads(subprocess.check_output([*command, f"--stretch={stretch}"]))
             seconds, tasks = result["seconds"], result["tasks"]
             projected, real = seconds["projected"], seconds["measured"]
-            times = [f"{real:.1f}", f"{projected:.1f} ({projected / real - 1:+.0%})"]
+            times = [f"{real:.1f}", f"{projected:.1f}", f"{real / projected:.2f}"]
             busy = f"{1e3 * seconds['coordinator'] / tasks:.2f}"
             row([workers, tasks, f"{stretch:g}", *times, busy])
 
@@ -66,7 +66,8 @@ def main() -> None:
     heading("method", "workers", "real s", "projected from this run", "from the other run")
     for method in options.methods:
         few(options.small, method)
-    heading("workers", "tasks", "stretch", "real s", "projected", "coordinator's ms for a task")
+    times = ["real s", "projected s", "real / projected"]
+    heading("workers", "tasks", "stretch", *times, "coordinator's ms for a task")
     if options.stretches:
         many(options)
 

@@ -74,14 +74,14 @@ impl JobState {
 }
 
 impl From<Stored> for v1::StoredObject {
-    fn from(Stored { key, digest, bytes }: Stored) -> Self {
-        Self { key, digest, bytes }
+    fn from(Stored { key, digest, bytes, copy }: Stored) -> Self {
+        Self { key, digest, bytes, copy }
     }
 }
 
 impl From<v1::StoredObject> for Stored {
-    fn from(v1::StoredObject { key, digest, bytes }: v1::StoredObject) -> Self {
-        Self { key, digest, bytes }
+    fn from(v1::StoredObject { key, digest, bytes, copy }: v1::StoredObject) -> Self {
+        Self { key, digest, bytes, copy }
     }
 }
 
@@ -119,7 +119,7 @@ impl TryFrom<v1::RunRequest> for Assignment {
         if !task.inputs.iter().chain(&task.outputs).chain([&task.name]).all(|key| is_key(key)) {
             return Err(Status::invalid_argument("a name in the task is not a key"));
         }
-        Ok(Assignment { task, inputs, attempt: 1 })
+        Ok(Assignment { task, inputs, attempt: 1, copy: request.copy })
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use futures::{TryStreamExt, stream};
-use parapod_schedule::{Failure, Key, Object, Objects, Stored};
+use parapod_schedule::{Failure, Key, Object, Objects, SMALL_AT_ONCE, SMALL_OBJECT, Stored};
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, mpsc};
 use tokio_util::io::{StreamReader, SyncIoBridge};
@@ -19,10 +19,8 @@ use tonic::{Code, Status};
 use crate::v1::PutMode;
 use crate::{Attempt, CHUNK, Storage, blocking, lock};
 
-const SMALL: u64 = 1 << 20;
 /// The most bytes that a task fetches before it asks for them.
 const PREFETCH: u64 = 32 << 20;
-const AT_ONCE: usize = 16;
 
 type Pending<T> = AbortOnDropHandle<Result<T, Failure>>;
 
@@ -46,7 +44,7 @@ impl RemoteObjects {
             folder,
             attempt,
             runtime: Handle::current(),
-            turns: Arc::new(Semaphore::new(AT_ONCE)),
+            turns: Arc::new(Semaphore::new(SMALL_AT_ONCE)),
             downloads: Mutex::default(),
             uploads: Mutex::default(),
         }))
@@ -55,10 +53,10 @@ impl RemoteObjects {
     /// Starts fetching the small ones among `inputs`. A failure shows only when one is read.
     pub fn prefetch<'a>(&self, inputs: impl Iterator<Item = &'a Stored>) {
         let (mut downloads, mut bytes) = (lock(&self.0.downloads), 0);
-        for stored in inputs.filter(|stored| stored.bytes <= SMALL) {
+        for stored in inputs.filter(|stored| stored.bytes <= SMALL_OBJECT) {
             if bytes < PREFETCH && !downloads.contains_key(&stored.key) {
                 bytes += stored.bytes;
-                downloads.insert(stored.key.clone(), self.start_download(&stored.key));
+                downloads.insert(stored.key.clone(), self.start_download(&stored.name()));
             }
         }
     }
@@ -100,7 +98,7 @@ impl RemoteObjects {
 
     /// The outer error is worth another try; the inner one is the object's fault.
     async fn stream_in(&self, stored: &Stored) -> Result<Result<Object, Failure>, Status> {
-        let pieces = match self.0.storage.get_range(&self.path(&stored.key), 0, 0).await {
+        let pieces = match self.0.storage.get_range(&self.path(&stored.name()), 0, 0).await {
             Err(status) if status.code() == Code::NotFound => return Ok(Err(missing(stored))),
             pieces => pieces?,
         };
@@ -134,10 +132,10 @@ fn missing(stored: &Stored) -> Failure {
 
 impl Objects for RemoteObjects {
     fn get(&self, stored: &Stored) -> Result<Arc<Object>, Failure> {
-        let object = if stored.bytes <= SMALL {
+        let object = if stored.bytes <= SMALL_OBJECT {
             let prefetched = lock(&self.0.downloads).remove(&stored.key);
             let bytes =
-                self.wait(prefetched.unwrap_or_else(|| self.start_download(&stored.key)))?;
+                self.wait(prefetched.unwrap_or_else(|| self.start_download(&stored.name())))?;
             Object::read_stored(&*bytes.ok_or_else(|| missing(stored))?, stored)
         } else {
             self.0.runtime.block_on(self.0.attempt.persist(|| self.stream_in(stored)))?
@@ -147,7 +145,7 @@ impl Objects for RemoteObjects {
 
     fn put(&self, key: &str, object: Arc<Object>) -> Result<Stored, Failure> {
         let bytes = object.encoded_len();
-        let digest = if bytes <= SMALL {
+        let digest = if bytes <= SMALL_OBJECT {
             let mut data = Vec::with_capacity(bytes as usize);
             let digest = object.write_to(&mut data).expect("a vector grows as needed");
             let upload = self.start_upload(key, data.into());
@@ -158,7 +156,7 @@ impl Objects for RemoteObjects {
                 .runtime
                 .block_on(self.0.attempt.persist(|| self.stream_out(key, object.clone())))?
         };
-        Ok(Stored { key: key.to_owned(), digest, bytes })
+        Ok(Stored { key: key.to_owned(), digest, bytes, copy: 0 })
     }
 
     fn delete(&self, key: &str) -> Result<(), Failure> {

@@ -1,5 +1,6 @@
 //! Carrying out what a job's scheduler decides.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,17 +8,15 @@ use std::time::Duration;
 use futures::FutureExt;
 use parapod_api::v1::JobState;
 use parapod_api::{Attempt, Workspace, blocking};
-use parapod_schedule::{
-    Assignment, Effect, Executor, Failure, JobFailure, Key, Place, Scheduler, Task,
-};
-use tokio::task::{AbortHandle, Id, JoinSet};
+use parapod_schedule::{Assignment, Effect, Executor, Failure, JobFailure, Place, Scheduler, Task};
+use tokio::task::{AbortHandle, Id, JoinError, JoinSet};
 use tokio::time::{Instant, MissedTickBehavior, sleep_until};
 
 use crate::context::Context;
 use crate::demand::{Demand, Lack};
 use crate::jobs::Handle;
 use crate::journal::Journal;
-use crate::pool::{Share, Slot, WorkerId};
+use crate::pool::{Share, Slot};
 use crate::remote::{self, Ending};
 use crate::view;
 
@@ -40,8 +39,6 @@ pub(crate) struct Dispatcher<'a> {
     share: Share,
     attempts: JoinSet<Ending>,
     running: HashMap<Id, Running>,
-    /// The worker that wrote each object, and so may still have it in its cache.
-    holders: HashMap<Key, WorkerId>,
     start: Instant,
     resumed: usize,
     /// This job's part in the gauges of waiting and running tasks.
@@ -77,7 +74,6 @@ impl<'a> Dispatcher<'a> {
             demand,
             attempts: JoinSet::new(),
             running: HashMap::new(),
-            holders: HashMap::new(),
             start: Instant::now(),
             resumed,
             counted: (0, 0),
@@ -100,6 +96,7 @@ impl<'a> Dispatcher<'a> {
         let mut publish = tokio::time::interval(PUBLISH_EVERY);
         publish.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut deadline = None;
+        scheduler.set_patience(context.options.lease().as_secs_f64());
         loop {
             scheduler.tick(self.now());
             self.apply_effects(scheduler);
@@ -124,16 +121,20 @@ impl<'a> Dispatcher<'a> {
             let wake =
                 scheduler.next_wake().map(|at| self.start + Duration::from_secs_f64(at.max(0.0)));
             tokio::select! {
-                Some(joined) = self.attempts.join_next_with_id() => match joined {
-                    Ok((id, ending)) => self.finish(scheduler, id, ending),
-                    Err(error) => {
-                        let failure = Failure::Failed(error.to_string());
-                        self.finish(scheduler, error.id(), Ending::Reported(Err(failure)));
+                Some(joined) = self.attempts.join_next_with_id() => {
+                    self.finish(scheduler, joined);
+                    // The more workers are free, the more tasks find the one that has their inputs.
+                    while let Some(joined) = self.attempts.try_join_next_with_id() {
+                        self.apply_effects(scheduler);
+                        self.finish(scheduler, joined);
                     }
-                },
+                }
                 _ = pool.changed() => {}
                 Some(()) = futures::future::OptionFuture::from(wake.map(sleep_until)) => {}
-                _ = publish.tick() => self.publish(scheduler),
+                _ = publish.tick() => {
+                    self.review(scheduler);
+                    self.publish(scheduler);
+                }
             }
         }
     }
@@ -148,14 +149,21 @@ impl<'a> Dispatcher<'a> {
         self.start.elapsed().as_secs_f64()
     }
 
+    /// Passes on the latest heartbeats, and has the scheduler look for stragglers.
+    fn review(&self, scheduler: &mut Scheduler) {
+        let now = self.now();
+        for Running { task, number, attempt, .. } in self.running.values() {
+            let beat = attempt.heartbeat();
+            scheduler.heard(&task.name, *number, (beat.steps_done, beat.steps_total), now);
+        }
+        scheduler.review(now);
+    }
+
     fn apply_effects(&mut self, scheduler: &mut Scheduler) {
         for effect in scheduler.take_effects() {
             match effect {
                 Effect::Record(record) => self.journal.record(&record),
-                Effect::Delete(key) => {
-                    self.holders.remove(&key);
-                    self.journal.discard(key);
-                }
+                Effect::Delete(name) => self.journal.discard(name),
                 Effect::Cancel { task, attempt } => self.running.retain(|_, running| {
                     let meant = running.task.name == task && running.number == attempt;
                     if meant {
@@ -173,25 +181,24 @@ impl<'a> Dispatcher<'a> {
             self.start_task(assignment, None);
         }
         loop {
-            self.share.want(scheduler.ready(Place::Worker) > 0);
-            let choose = || {
-                let assignment = scheduler.assign(Place::Worker, now)?;
-                let mut held = HashMap::<WorkerId, u64>::new();
-                for input in &assignment.inputs {
-                    if let Some(&worker) = self.holders.get(&input.key) {
-                        *held.entry(worker).or_default() += input.bytes;
-                    }
-                }
-                Some((assignment, move |worker| held.get(&worker).copied().unwrap_or(0)))
-            };
-            let Some((assignment, slot)) = self.share.take(choose) else { return };
+            let has_ready = scheduler.ready(Place::Worker) > 0;
+            self.share.want(has_ready);
+            if !has_ready && !scheduler.wants_backups() {
+                return;
+            }
+            let placed = self.share.take(|free| scheduler.place(free, now));
+            let Some((assignment, slot)) = placed else { return };
+            let task = &assignment.task.name;
+            if assignment.copy > 0 && self.running.values().any(|other| other.task.name == *task) {
+                tracing::info!(task, worker = slot.remote.address, "a slow task gets a backup");
+            }
             self.start_task(assignment, Some(slot));
         }
     }
 
     fn start_task(&mut self, assignment: Assignment, slot: Option<Slot>) {
         let (task, number) = (assignment.task.clone(), assignment.attempt);
-        let attempt = Arc::new(Attempt::default());
+        let (attempt, writes) = (Arc::new(Attempt::default()), assignment.writes());
         let (options, shared) = (&self.context.options, attempt.clone());
         let work = if let Some(slot) = &slot {
             let (remote, lease) = (slot.remote.clone(), options.lease());
@@ -210,7 +217,7 @@ impl<'a> Dispatcher<'a> {
             .boxed()
         };
         // A delete that is under way must not take the new copy of an object with it.
-        let deleting = (!self.journal.spare(&task.outputs)).then(|| self.journal.clone());
+        let deleting = (!self.journal.spare(&writes)).then(|| self.journal.clone());
         let abort = self.attempts.spawn(async move {
             if let Some(journal) = deleting {
                 journal.settled().await;
@@ -220,7 +227,10 @@ impl<'a> Dispatcher<'a> {
         self.running.insert(abort.id(), Running { task, number, attempt, slot, abort });
     }
 
-    fn finish(&mut self, scheduler: &mut Scheduler, id: Id, ending: Ending) {
+    fn finish(&mut self, scheduler: &mut Scheduler, joined: Result<(Id, Ending), JoinError>) {
+        let (id, ending) = joined.unwrap_or_else(|error| {
+            (error.id(), Ending::Reported(Err(Failure::Failed(error.to_string()))))
+        });
         let Some(Running { task, number, slot, .. }) = self.running.remove(&id) else { return };
         let worker = slot.as_ref().map_or("coordinator", |slot| &slot.remote.address);
         let Task { name, iteration, subinterval, .. } = &task;
@@ -228,10 +238,7 @@ impl<'a> Dispatcher<'a> {
             tracing::error_span!("task", task = name, iteration, subinterval, worker).entered();
         match (&slot, &ending) {
             (None, _) | (_, Ending::Reported(Err(Failure::Damaged { .. }))) => {}
-            (Some(slot), Ending::Reported(Ok(_))) => {
-                slot.trust();
-                self.holders.extend(task.outputs.iter().map(|key| (key.clone(), slot.worker)));
-            }
+            (Some(slot), Ending::Reported(Ok(_))) => slot.trust(),
             (Some(slot), _) => slot.rest(),
         }
         self.has_just_lost = matches!(ending, Ending::Lost(_));
@@ -273,7 +280,11 @@ impl<'a> Dispatcher<'a> {
             .values()
             .map(|running| (&running.task, running.attempt.heartbeat()))
             .collect();
-        running.sort_by_key(|(task, _)| (task.iteration, task.subinterval, &task.name));
+        // A task with a backup is shown once, by the attempt that is further on.
+        running.sort_by_key(|(task, beat)| {
+            (task.iteration, task.subinterval, &task.name, Reverse(beat.steps_done))
+        });
+        running.dedup_by_key(|(task, _)| &task.name);
 
         let pool = &self.context.pool;
         let stuck =

@@ -1,19 +1,16 @@
 //! The workers' slots, and which job gets the next free one.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
 use parapod_api::v1::worker_client::WorkerClient;
 use parapod_api::{Backoff, Connection, lock};
+use parapod_schedule::WorkerId;
 use prometheus_client::metrics::gauge::Gauge;
 use tokio::sync::watch;
 
 use crate::demand::{Demand, Lack, Offer};
-
-/// Names a worker for as long as it stays attached.
-pub(crate) type WorkerId = u64;
 
 /// An attached worker.
 pub(crate) struct Remote {
@@ -189,20 +186,24 @@ impl Share {
         }
     }
 
-    /// If a slot is free and it is this job's turn, has `choose` pick a task and say what each
-    /// worker is worth to it, and takes a slot of the best. Among equals that is the oldest, since
-    /// Kubernetes removes the newest when it scales down.
-    pub fn take<T, W: Fn(WorkerId) -> u64>(
+    /// If slots are free and it is this job's turn, has `choose` pick a task and one of their
+    /// workers. The least busy come first, and among those the oldest, since Kubernetes removes the
+    /// newest when it scales down. A job that has not said that it wants a slot may take its turn
+    /// too, but holds up no other if it chooses nothing.
+    pub fn take<T>(
         &self,
-        choose: impl FnOnce() -> Option<(T, W)>,
+        choose: impl FnOnce(&[WorkerId]) -> Option<(T, WorkerId)>,
     ) -> Option<(T, Slot)> {
         let mut state = lock(&self.pool.state);
-        state.open_to(self.id).next()?;
-        let (task, worth) = choose()?;
-        let best = state.open_to(self.id).max_by_key(|&(id, member)| {
-            (worth(id), Reverse((member.tasks.len(), member.remote.started, id)))
-        });
-        let worker = best?.0;
+        let wanted = std::mem::replace(&mut state.shares.entry(self.id).or_default().wants, true);
+        let open = state.open_to(self.id).map(|(id, it)| (it.tasks.len(), it.remote.started, id));
+        let mut open: Vec<_> = open.collect();
+        state.shares.entry(self.id).or_default().wants = wanted;
+        if open.is_empty() {
+            return None;
+        }
+        open.sort_unstable();
+        let (task, worker) = choose(&Vec::from_iter(open.into_iter().map(|(.., id)| id)))?;
         state.shares.entry(self.id).or_default().running += 1;
         let member = state.workers.get_mut(&worker)?;
         member.tasks.push(self.id);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use parapod_api::v1::RunRequest;
 use parapod_api::v1::run_response::Event;
 use parapod_api::{Attempt, explain, is_transient};
-use parapod_schedule::{Assignment, Done, Failure};
+use parapod_schedule::{Assignment, Done, Failure, HEARTBEAT_SECONDS};
 use tokio::time::timeout;
 use tonic::Code;
 
@@ -34,10 +34,11 @@ pub(crate) fn request(
         folder: spec.work(),
         task: Some(assignment.task.into()),
         inputs: assignment.inputs.into_iter().map(Into::into).collect(),
-        // Heartbeats also feed the progress display.
-        heartbeat_millis: (lease.as_millis() as u32 / 4).min(500),
+        // Heartbeats also feed the progress display and the search for stragglers.
+        heartbeat_millis: (lease.as_millis() as u32 / 4).min((1e3 * HEARTBEAT_SECONDS) as u32),
         stepper: demand.stepper.clone().unwrap_or_default(),
         memory: demand.memory(),
+        copy: assignment.copy,
     }
 }
 

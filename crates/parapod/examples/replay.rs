@@ -36,6 +36,8 @@ use tokio::runtime::{Builder, Handle};
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
 const COORDINATOR: &str = "coordinator";
+/// The time steps that a replayed fine solve reports.
+const STEPS: u64 = 500;
 
 /// Times a recorded run on test-only workers. The problem should name its method and subintervals,
 /// so that it is planned alike for any number of workers.
@@ -52,8 +54,9 @@ struct Arguments {
     /// The number of workers; each takes about four file descriptors
     #[arg(long, default_value_t = 200)]
     workers: usize,
-    /// Multiply every recorded time by this, in the replay and in the projection alike. One machine
-    /// moves the bytes of all workers here, which the projection has them move side by side
+    /// Multiply every recorded time by this, in the replay and in the projection alike; latency and
+    /// the coordinator's time stay as they are. One machine moves the bytes of all workers here,
+    /// which the projection has them move side by side
     #[arg(long, default_value_t = 1.0)]
     stretch: f64,
     /// Each worker's cache
@@ -91,7 +94,7 @@ impl Executor for Player {
         let Player(recording, set_up) = self;
         let Some(record) = recording.records.get(&task.name) else {
             // It ran ahead for a stage that never came, and will be dropped here too.
-            wait(3600.0, control)?;
+            wait(3600.0, 0, control)?;
             return Err(Failure::Failed("the local run has no such task".to_owned()));
         };
         if record.seconds.setup > 0.0 {
@@ -101,7 +104,8 @@ impl Executor for Player {
             io.input(index)?;
         }
         let Seconds { setup, transfer, .. } = record.seconds;
-        wait(record.finished - record.started - setup - transfer, control)?;
+        let steps = if task.role == Role::Fine { STEPS } else { 0 };
+        wait(record.finished - record.started - setup - transfer, steps, control)?;
         for (index, stored) in record.outputs.iter().enumerate() {
             let kept = recording.kept.get(&stored.key);
             io.output(index, kept.map_or_else(|| filler(stored.bytes), |kept| (**kept).clone()))?;
@@ -110,12 +114,16 @@ impl Executor for Player {
     }
 }
 
-fn wait(seconds: f64, control: &Control) -> Result<(), Failure> {
+/// Lets time pass, and reports `steps` time steps over it.
+fn wait(seconds: f64, steps: u64, control: &Control) -> Result<(), Failure> {
+    control.steps_total.store(steps, Relaxed);
     let end = Instant::now() + Duration::from_secs_f64(seconds.max(0.0));
     while let Some(left) = end.checked_duration_since(Instant::now()) {
         if control.cancel.load(Relaxed) {
             return Err(Failure::Cancelled);
         }
+        let share = 1.0 - left.as_secs_f64() / seconds;
+        control.steps_done.store((share * steps as f64) as u64, Relaxed);
         std::thread::sleep(left.min(Duration::from_millis(100)));
     }
     Ok(())

@@ -30,7 +30,18 @@ fn workers(slots: &[Slot]) -> Vec<WorkerId> {
 
 fn take(share: &Share, preferred: WorkerId) -> Option<Slot> {
     share.want(true);
-    share.take(|| Some(((), |id| u64::from(id == preferred)))).map(|((), slot)| slot)
+    let choose = |free: &[WorkerId]| if free.contains(&preferred) { preferred } else { free[0] };
+    share.take(|free| Some(((), choose(free)))).map(|((), slot)| slot)
+}
+
+#[tokio::test]
+async fn a_job_that_finds_no_worker_for_a_backup_holds_up_no_other() {
+    let pool = Arc::new(Pool::new(Gauge::default()));
+    worker(&pool, "a", 2);
+    let (lagging, busy) = (pool.share(Demand::default()), pool.share(Demand::default()));
+    assert!(lagging.take::<()>(|_| None).is_none());
+    let _held = take(&busy, 0).unwrap();
+    assert!(lagging.take(|free| Some(((), free[0]))).is_some());
 }
 
 #[tokio::test]

@@ -15,3 +15,4 @@ mod security;
 mod steppers;
 mod storage;
 mod stored;
+mod stragglers;

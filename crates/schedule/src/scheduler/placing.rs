@@ -34,7 +34,7 @@ impl Scheduler {
     }
 
     /// The entries that still hold, and whose tasks could start.
-    fn lagging(&self) -> impl Iterator<Item = (usize, Lag)> {
+    pub(super) fn lagging(&self) -> impl Iterator<Item = (usize, Lag)> {
         self.graph.lagging.iter().filter_map(|&(id, attempt, lag)| {
             let node = &self.graph.nodes[id];
             (node.state == State::Running && node.attempt == attempt && node.missing == 0)

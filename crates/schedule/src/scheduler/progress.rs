@@ -15,9 +15,10 @@ pub struct Progress {
     pub tasks: Count,
     /// The same by role, for the roles that it has.
     pub roles: Vec<(Role, Count)>,
-    /// Tasks of any stage that wait only for a worker or for the end of a back-off.
+    /// Tasks of any stage that wait only for a worker or for the end of a back-off. One that stands
+    /// still and is due for a backup waits too.
     pub waiting: usize,
-    /// Tasks of any stage that are running on workers.
+    /// The attempts that are running on workers, at tasks of any stage.
     pub running: usize,
     /// Whether the coordinator is running a task.
     pub sweeping: bool,
@@ -48,6 +49,9 @@ impl Scheduler {
     /// How far the job has come.
     pub fn progress(&self) -> Progress {
         let counts = self.pace.counts;
+        let flights = |id: usize| &self.graph.nodes[id].flights;
+        let stuck = self.lagging().filter(|&(id, _)| flights(id).iter().all(|f| self.is_stuck(f)));
+        let running = self.graph.running[Place::Worker as usize].iter();
         Progress {
             stage: self.position.stage,
             iteration: self.pace.iteration,
@@ -56,8 +60,8 @@ impl Scheduler {
                 total: counts.iter().map(|count| count.total).sum(),
             },
             roles: ROLES.into_iter().zip(counts).filter(|(_, count)| count.total > 0).collect(),
-            waiting: self.ready(Place::Worker) + self.graph.delayed.len(),
-            running: self.graph.running[Place::Worker as usize].len(),
+            waiting: self.ready(Place::Worker) + self.graph.delayed.len() + stuck.count(),
+            running: running.map(|&id| flights(id).len()).sum(),
             sweeping: !self.graph.running[Place::Coordinator as usize].is_empty(),
             remaining: self.pace.remaining(),
             clock: self.clock,

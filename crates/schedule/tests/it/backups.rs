@@ -25,7 +25,7 @@ impl Bench {
         self.now = self.now.max(self.scheduler.next_wake().unwrap_or(0.0));
         let first = self.on(0).unwrap();
         self.wait(21.0);
-        assert_eq!(self.on(0), None);
+        assert_eq!((self.on(0), self.scheduler.progress().waiting), (None, 1));
         [first, self.on(1).unwrap()]
     }
 }
