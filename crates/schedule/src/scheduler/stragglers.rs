@@ -121,9 +121,10 @@ impl Scheduler {
 
     /// Cancels the backups that the oldest attempt is on course to beat.
     fn drop_needless_backups(&mut self, id: usize) {
-        let [oldest, backups @ ..] = &self.graph.nodes[id].flights[..] else { return };
+        let flights = self.graph.nodes[id].flights.clone();
+        let [oldest, backups @ ..] = &flights[..] else { return };
         let (ours, worker) = (oldest.steps, oldest.worker);
-        for backup in backups.to_vec() {
+        for backup in backups {
             let theirs = &backup.steps;
             let Some((left, their_left)) = ours.remaining().zip(theirs.remaining()) else {
                 continue;
@@ -131,7 +132,7 @@ impl Scheduler {
             let is_moving = theirs.first.is_some_and(|(since, _)| ours.moved >= since);
             let is_ahead = ours.total == theirs.total && ours.done >= theirs.done;
             if is_moving && is_ahead && left + (self.clock - ours.moved) < their_left {
-                self.graph.cancel(id, &backup);
+                self.graph.cancel(id, backup);
                 if let Some(worker) = worker
                     && ours.pace().zip(theirs.pace()).is_some_and(|(a, b)| a < LATE * b)
                 {
