@@ -27,6 +27,8 @@ x-build: &build
   # Without values, so that the Dockerfile's defaults hold unless these variables are set.
   args: [RUST_IMAGE, RUNTIME_IMAGE]
 
+# Services call each other by full names with a final dot. A shorter name that no container has is tried
+# in the host's search domains, and the token would go to whoever answers there.
 services:
   s3:
     image: ${S3_IMAGE:-chrislusf/seaweedfs:4.48}
@@ -43,7 +45,8 @@ services:
       - -s3.port.lance=0
     environment: *s3-keys
     volumes: ["objects:/data"]
-    networks: [storage]
+    networks:
+      storage: { aliases: [s3.parapod.internal] }
     restart: unless-stopped
     stop_grace_period: 30s
 
@@ -53,15 +56,20 @@ services:
     command: [store, --url=s3://parapod]
     environment:
       <<: [*environment, *s3-keys]
-      AWS_ENDPOINT_URL: http://s3:8333
+      AWS_ENDPOINT_URL: http://s3.parapod.internal.:8333
       AWS_REGION: us-east-1
-    networks: [storage, cluster]
+    networks:
+      storage: {}
+      cluster: { aliases: [store.parapod.internal] }
     depends_on: [s3]
 
   coordinator:
     <<: *parapod
     build: *build
-    command: [coordinator, "--store=http://store:7001", "--workers=http://worker:7001"]
+    command:
+      - coordinator
+      - --store=http://store.parapod.internal.:7001
+      - --workers=http://worker.parapod.internal.:7001
     environment:
       <<: *environment
       PARAPOD_TOKEN: ${PARAPOD_TOKEN:-}
@@ -74,12 +82,13 @@ services:
   worker:
     <<: *parapod
     build: *build
-    command: [worker, "--store=http://store:7001"]
+    command: [worker, "--store=http://store.parapod.internal.:7001"]
     environment: *environment
     # A worker takes its threads and its memory budget from these limits.
     cpus: ${PARAPOD_WORKER_CPUS:-1}
     mem_limit: ${PARAPOD_WORKER_MEMORY:-4g}
-    networks: [cluster]
+    networks:
+      cluster: { aliases: [worker.parapod.internal] }
     depends_on: [store]
 
 networks:

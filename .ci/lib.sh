@@ -23,6 +23,26 @@ need_pip() {
   "$tools/venv/bin/pip" install --quiet "$@"
 }
 
+# need_conda PACKAGE=VERSION...: installs conda-forge's packages into the prefix $conda, which it puts on PATH.
+# Each list has a prefix of its own, so that no step sees the programs of another.
+need_conda() {
+  conda=$tools/conda/$(echo "$@" | sha256sum | cut -c-12)
+  export PATH="$conda/bin:$PATH"
+  [ ! -e "$conda/installed" ] || return 0
+  if ! command -v micromamba >/dev/null; then
+    echo "micromamba is needed to install $*: see https://mamba.readthedocs.io" >&2
+    return 1
+  fi
+  rm -rf "$conda"
+  micromamba create --quiet --yes --prefix "$conda" --override-channels --channel conda-forge "$@" >/dev/null
+  touch "$conda/installed"
+}
+
+# need_seaweedfs: puts `weed` on PATH, in the version that docs/deployment.md calls tested.
+need_seaweedfs() {
+  need_conda seaweedfs=4.18
+}
+
 # unpack_first_release FOLDER: the source of the first release, ready to build in our target folder, for
 # the dependencies there. Cargo tells crates apart by their path within the workspace, so its crates move,
 # and its binary becomes `parapod-released`. Its test builds do no heavy arithmetic, and stay unoptimised.

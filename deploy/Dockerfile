@@ -2,8 +2,8 @@
 #   docker build -f deploy/Dockerfile -t parapod .
 
 # The run-time image needs CA certificates, libgcc and a C library no older than the Rust image's.
-ARG RUST_IMAGE=rust:1.95-slim-bookworm
-ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian12
+ARG RUST_IMAGE=rust:1.95-slim-trixie
+ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian13
 
 FROM ${RUST_IMAGE} AS build
 WORKDIR /src

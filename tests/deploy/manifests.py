@@ -1,6 +1,7 @@
 """Renders the Kubernetes overlays, and answers questions about the result."""
 
 import functools
+import re
 
 import yaml
 from support import ROOT, run
@@ -28,8 +29,21 @@ def port(workload, reference):
     return number
 
 
+def size(quantity):
+    return int(quantity[:-2]) << {"Mi": 20, "Gi": 30}[quantity[-2:]]
+
+
+def expand(text, variables):
+    return re.sub(r"\$\((\w+)\)", lambda reference: variables[reference[1]], text)
+
+
+def hosts_and_ports(text):
+    return [(host, int(number)) for host, number in re.findall(r"https?://([^:/\s]+):(\d+)", text)]
+
+
 class Manifests:
     def __init__(self, overlay):
+        """`overlay` is the name of one of ours, or an absolute path."""
         secrets = run(ROOT / "deploy/kubernetes/secrets.sh")
         rendered = run("kubectl", "kustomize", ROOT / "deploy/kubernetes/overlays" / overlay)
         self.text = f"{rendered}\n---\n{secrets}\n"
@@ -43,13 +57,26 @@ class Manifests:
         return [n for n, each in self.workloads.items() if selector.items() <= labels(each).items()]
 
     def environment(self, name):
-        def value(variable):
-            if "value" in variable:
-                return variable["value"]
-            source = variable["valueFrom"]["secretKeyRef"]
-            return self.of("Secret")[source["name"]]["stringData"][source["key"]]
+        workload, known = self.workloads[name], {}
+        for each in container(workload).get("envFrom", []):
+            known |= self.of("ConfigMap")[each["configMapRef"]["name"]]["data"]
+        for each in container(workload)["env"]:
+            match each:
+                case {"value": value}:
+                    value = expand(value, known)
+                case {"valueFrom": {"fieldRef": {"fieldPath": "metadata.namespace"}}}:
+                    value = workload["metadata"]["namespace"]
+                case _:
+                    source = each["valueFrom"]["secretKeyRef"]
+                    value = self.of("Secret")[source["name"]]["stringData"][source["key"]]
+            known[each["name"]] = value
+        return known
 
-        return {each["name"]: value(each) for each in container(self.workloads[name])["env"]}
+    def calls(self, name):
+        """The host and port of every URL that a workload is given."""
+        environment = self.environment(name)
+        arguments = [expand(word, environment) for word in container(self.workloads[name])["args"]]
+        return hosts_and_ports(" ".join([*arguments, *environment.values()]))
 
     def route(self, service, number):
         """The workload and the port at which a connection to a Service arrives."""

@@ -51,7 +51,18 @@ runtime)
   ;;
 s3)
   named "$(weed version 2>&1)"
-  place "$(command -v weed)" /usr/bin/weed
+  place "$(command -v weed)" /usr/lib/weed
+  place /bin/sh /bin/sh
+  # The tested SeaweedFS is older than the deployed one. It lacks these two flags, and makes a bucket
+  # at the first write.
+  install -D /dev/stdin "$root/usr/bin/weed" <<'WEED'
+#!/bin/sh
+for word; do
+  shift
+  case $word in -bucket=* | -s3.port.lance=*) ;; *) set -- "$@" "$word" ;; esac
+done
+exec /usr/lib/weed "$@"
+WEED
   install -d -m 777 "$root/data"
   changes=(-c 'ENTRYPOINT ["/usr/bin/weed"]')
   ;;

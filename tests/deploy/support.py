@@ -8,9 +8,12 @@ import time
 import urllib.request
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).resolve().parents[2]
 PARAPOD = Path(os.environ.get("PARAPOD", ROOT / "target/debug/parapod")).resolve()
 PROBLEM = ROOT / "examples/kolmogorov.toml"
+DONE = 'parapod_tasks_total{outcome="done"}'
 # The caller's own cluster, keys and Compose settings must not reach a test.
 ENVIRONMENT = {
     name: value
@@ -66,23 +69,25 @@ def address(container):
     return addresses[0]
 
 
-def get(container, port, path):
+def metrics_at(url):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(f"http://{address(container)}:{port}{path}", timeout=10) as response:
-        return response.read().decode()
-
-
-def metrics(container, port=9090, path="/metrics"):
-    lines = get(container, port, path).splitlines()
+    with opener.open(url, timeout=10) as response:
+        lines = response.read().decode().splitlines()
     samples = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
     return {name: float(value) for name, value in samples}
 
 
-def settings(cells, subintervals):
+def assert_same_states(folder, local):
+    states, expected = np.load(folder / "states.npy"), np.load(local / "states.npy")
+    assert states.shape == expected.shape
+    assert np.abs(states - expected).max() <= 1e-12 * np.abs(expected).max()
+
+
+def settings(cells, subintervals, method="adaptive"):
     values = {
         "mesh.cells": cells,
         "time.end": 5 + 5 * subintervals,
         "parareal.subintervals": subintervals,
-        "parareal.method": "adaptive",
+        "parareal.method": method,
     }
     return [f"--set={key}={value}" for key, value in values.items()]

@@ -4,30 +4,35 @@ import os
 import shutil
 import socket
 
-import numpy as np
 import pytest
 from support import (
+    DONE,
     PARAPOD,
     PROBLEM,
+    address,
+    assert_same_states,
     base_images,
     inspect,
-    metrics,
+    metrics_at,
     run,
     settings,
     stand_in,
     wait_for,
 )
 
-TOOLS = {1: "/usr/bin/docker-compose", 2: shutil.which("docker-compose")}
-DONE = 'parapod_tasks_total{outcome="done"}'
+TOOLS = {"v1": "/usr/bin/docker-compose", "current": shutil.which("docker-compose")}
+
+
+def metrics(container):
+    return metrics_at(f"http://{address(container)}:9090/metrics")
 
 
 class Stack:
     def __init__(self, version):
-        assert run(TOOLS[version], "version", "--short").lstrip("v").startswith(f"{version}.")
+        assert run(TOOLS[version], "version", "--short").startswith("1.") == (version == "v1")
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
-        self.tool, self.project = TOOLS[version], f"parapod-test-{os.getpid()}-v{version}"
+        self.tool, self.project = TOOLS[version], f"parapod-test-{os.getpid()}-{version}"
         self.env = base_images() | {
             "S3_IMAGE": stand_in("s3"),
             "PARAPOD_PORT": str(self.port),
@@ -74,13 +79,7 @@ def stack(request):
         stack.compose("down", "--volumes", "--rmi=local", "--timeout=0")
 
 
-def assert_same_states(folder, local):
-    states, expected = np.load(folder / "states.npy"), np.load(local / "states.npy")
-    assert states.shape == expected.shape
-    assert np.abs(states - expected).max() <= 1e-12 * np.abs(expected).max()
-
-
-@pytest.mark.parametrize("stack", [2], indirect=True)
+@pytest.mark.parametrize("stack", ["current"], indirect=True)
 def test_a_job_outlasts_scaling_a_partition_a_new_coordinator_and_a_restart(stack, tmp_path):
     problem = [PROBLEM, *settings(cells=16, subintervals=14)]
     run(PARAPOD, "run", *problem, "--out", tmp_path / "local")
@@ -109,7 +108,8 @@ def test_a_job_outlasts_scaling_a_partition_a_new_coordinator_and_a_restart(stac
     stack.wait_for_workers(2)
     stack.wait_for_work(others)
 
-    run("docker", "network", "connect", "--alias=worker", f"{stack.project}_cluster", cut)
+    alias = "--alias=worker.parapod.internal"
+    run("docker", "network", "connect", alias, f"{stack.project}_cluster", cut)
     stack.wait_for_workers(3)
     stack.scale(1)
     stack.wait_for_workers(1)
@@ -128,7 +128,7 @@ def test_a_job_outlasts_scaling_a_partition_a_new_coordinator_and_a_restart(stac
     assert_same_states(tmp_path / "later", tmp_path / "local")
 
 
-@pytest.mark.parametrize("stack", [1], indirect=True)
+@pytest.mark.parametrize("stack", ["v1"], indirect=True)
 def test_compose_v1_runs_it_with_tokens_and_publishes_only_the_coordinator(stack, tmp_path):
     stack.env |= {"PARAPOD_TOKEN": "for-clients", "PARAPOD_INTERNAL_TOKEN": "for-services"}
     stack.compose("up", "-d", "--build", "--scale", "worker=2")

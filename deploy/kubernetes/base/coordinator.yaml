@@ -14,7 +14,10 @@ spec:
     spec:
       containers:
         - name: parapod
-          args: [coordinator, "--store=http://store:7001", "--workers=http://worker:7001"]
+          args:
+            - coordinator
+            - --store=http://store.$(NAMESPACE).svc.$(CLUSTER_DOMAIN).:7001
+            - --workers=http://worker.$(NAMESPACE).svc.$(CLUSTER_DOMAIN).:7001
           env:
             - name: PARAPOD_TOKEN
               valueFrom:

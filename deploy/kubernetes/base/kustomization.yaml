@@ -8,6 +8,9 @@ resources:
   - store.yaml
   - worker.yaml
   - network-policy.yaml
+configMapGenerator:
+  - name: cluster
+    literals: [CLUSTER_DOMAIN=cluster.local]
 patches:
   - path: service-pod.yaml
     target: { kind: Deployment }

@@ -24,7 +24,15 @@ spec:
       containers:
         - name: parapod
           image: parapod:0.1.1
+          # Services call each other by full names with a final dot. A shorter name that has no
+          # address, as when there are no workers, is tried in the node's search domains, and the
+          # token would go to whoever answers there.
+          envFrom:
+            - configMapRef: { name: cluster }
           env:
+            - name: NAMESPACE
+              valueFrom:
+                fieldRef: { fieldPath: metadata.namespace }
             - { name: PARAPOD_LISTEN, value: "0.0.0.0:7001" }
             - { name: PARAPOD_METRICS_LISTEN, value: "0.0.0.0:9090" }
             - { name: PARAPOD_LOG_FORMAT, value: json }

@@ -12,7 +12,9 @@ spec:
     spec:
       containers:
         - name: parapod
-          args: [worker, "--store=http://store:7001"]
+          args:
+            - worker
+            - --store=http://store.$(NAMESPACE).svc.$(CLUSTER_DOMAIN).:7001
           # A worker takes its threads and its memory budget from these limits.
           resources:
             requests: { cpu: "1", memory: 4Gi }

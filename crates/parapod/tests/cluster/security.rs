@@ -67,6 +67,35 @@ fn help_does_not_show_tokens() {
     }
 }
 
+/// The worker is called at its address, as discovery does, so no name is looked up.
+#[test]
+fn a_name_with_a_final_dot_matches_a_certificate_without_one() {
+    let desk = Desk::new();
+    let identity = rcgen::generate_simple_self_signed(["worker.parapod.test".to_owned()]).unwrap();
+    std::fs::write(desk.path("crt"), identity.cert.pem()).unwrap();
+    std::fs::write(desk.path("key"), identity.signing_key.serialize_pem()).unwrap();
+    let folder = desk.path("store");
+    let store = desk.spawn(&format!("store --listen {ANY_PORT} --url file://{}", folder.display()));
+    store.logs("ready", 1);
+    let flags = format!("--listen {ANY_PORT} --tls-cert crt --tls-key key");
+    let worker = desk.spawn(&format!("worker {flags} --store http://{}", store.address()));
+    let address = worker.address().parse().unwrap();
+
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let attach = |name: &str| {
+        let url = format!("https://{name}:7001");
+        let peer = Peer::new(&url, "--workers", Token::default(), Some(&desk.path("crt"))).unwrap();
+        assert_eq!(peer.host_and_port(), (name, 7001));
+        runtime.block_on(async {
+            let mut client = WorkerClient::new(peer.connect_at(address).unwrap());
+            client.attach(AttachRequest { heartbeat_millis: 1000 }).await.map(drop)
+        })
+    };
+    attach("worker.parapod.test.").unwrap();
+    let refusal = parapod_api::explain(&attach("store.parapod.test.").unwrap_err());
+    assert!(refusal.contains("certificate"), "{refusal}");
+}
+
 #[test]
 fn a_cluster_with_tls_and_tokens() {
     let desk = Desk::new();

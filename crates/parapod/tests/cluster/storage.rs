@@ -124,8 +124,9 @@ fn a_full_disk_pauses_the_job() {
 fn seaweed(dir: &Path) -> Process {
     // Otherwise the tests would talk to whatever is there.
     drop(TcpListener::bind(S3_ADDRESS).expect("the S3 port is taken"));
-    let flags = "-ip=127.0.0.1 -ip.bind=127.0.0.1 -bucket=parapod -master.telemetry=false \
-                 -webdav=false -admin.ui=false -s3.port.iceberg=0 -s3.port.lance=0";
+    // The first write makes the bucket.
+    let flags = "-ip=127.0.0.1 -ip.bind=127.0.0.1 -master.telemetry=false \
+                 -webdav=false -admin.ui=false -s3.port.iceberg=0";
     let mut weed = Command::new(std::env::var_os("PARAPOD_TEST_WEED").unwrap());
     weed.arg("mini").arg(format!("-dir={}", dir.display())).args(flags.split_whitespace());
     Process::spawn(weed.current_dir(dir).envs(S3_KEYS))

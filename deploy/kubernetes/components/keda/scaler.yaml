@@ -1,4 +1,5 @@
-# One worker for each task that is waiting or running, read straight from the coordinator.
+# A worker for each task that is waiting or running, read straight from the coordinator.
+# It needs KEDA 2.14 or later, whose metrics-api scaler reads the Prometheus format.
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:
@@ -13,7 +14,9 @@ spec:
   advanced:
     scalingModifiers:
       formula: waiting + running
-      target: "1"
+      # Tasks for each worker. The autoscaler ignores a load within 10% of this, so with 1 it would
+      # leave 182 workers to take two rounds over 200 tasks.
+      target: "0.9"
       metricType: AverageValue
     horizontalPodAutoscalerConfig:
       behavior:

@@ -65,7 +65,8 @@ spec:
       spec:
         accessModes: [ReadWriteOnce]
         resources:
-          requests: { storage: 100Gi }
+          # The paper's full-size case, with room for deleted objects that are not yet freed.
+          requests: { storage: 300Gi }
 ---
 apiVersion: v1
 kind: Service
