@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
-    let variable = |name| PathBuf::from(env::var_os(name).expect("cargo sets it"));
-    println!("cargo::rerun-if-changed=problems");
+    // The link brings the files into a packaged crate. A checkout on Windows has no links.
+    let folder = if Path::new("problems").is_dir() { "problems" } else { "../../examples" };
+    println!("cargo::rerun-if-changed={folder}");
     let mut entries = String::new();
-    list(&variable("CARGO_MANIFEST_DIR").join("problems"), "", &mut entries)?;
-    fs::write(variable("OUT_DIR").join("problems.rs"), format!("&[\n{entries}]\n"))
+    list(Path::new(folder), "", &mut entries)?;
+    let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets it"));
+    fs::write(out.join("problems.rs"), format!("&[\n{entries}]\n"))
 }
 
 fn list(dir: &Path, prefix: &str, entries: &mut String) -> io::Result<()> {
@@ -23,7 +25,9 @@ fn list(dir: &Path, prefix: &str, entries: &mut String) -> io::Result<()> {
             // A folder with an extension holds the results of a run.
             None if path.is_dir() => list(&path, &format!("{name}/"), entries)?,
             Some("toml" | "msh" | "mtx" | "csv" | "npy" | "gz") if path.is_file() => {
-                _ = writeln!(entries, "({name:?}, include_bytes!({path:?})),");
+                // Copies of the source may share a target folder, so no path is absolute.
+                let path = format!(r#"concat!(env!("CARGO_MANIFEST_DIR"), "/", {path:?})"#);
+                _ = writeln!(entries, "({name:?}, include_bytes!({path})),");
             }
             _ => {}
         }

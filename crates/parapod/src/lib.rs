@@ -1,8 +1,8 @@
 //! A parallel-in-time solver for time-dependent PDEs.
 //!
 //! [`solve`] does what `parapod run` does: it solves a [`Problem`] on this machine and writes a
-//! result folder, from which an interrupted solve resumes. [`parareal`] runs the same iteration on
-//! a [`Stepper`] of your own.
+//! result folder, from which an interrupted solve resumes. [`Cluster::solve`] has the services do
+//! that, and [`parareal`] runs the same iteration on a [`Stepper`] of your own.
 //!
 //! ```
 //! let problem = parapod::Problem::from_toml(
@@ -35,6 +35,7 @@ mod solve;
 mod solvers;
 mod stepper;
 
+pub use cluster::Cluster;
 #[doc(hidden)]
 pub use command::command;
 pub use error::{Error, ErrorKind};
@@ -44,7 +45,7 @@ pub use parapod_output::{
     Report, Speedup, SpeedupPoint, Stretch, Timing, Verdict,
 };
 pub use parapod_parareal::{Propagator, Request, Solver, Stepper};
-pub use problem::{Outline, Problem};
+pub use problem::{Outline, Problem, Source};
 pub use progress::{Pass, Progress};
 pub use solution::Solution;
 pub use solve::{solve, solve_watched};

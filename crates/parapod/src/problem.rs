@@ -13,8 +13,24 @@ use crate::{Error, Options};
 /// A parsed problem file, with the contents of the files that it names.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    bundle: Bundle,
+    pub(crate) bundle: Bundle,
     pub(crate) parsed: parapod_problem::Problem,
+}
+
+/// Where the text of a problem comes from.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Source<'a> {
+    /// A problem file, to which the names in it are relative.
+    File(&'a Path),
+    /// TOML or JSON that a program made. Messages give keys instead of lines, and the names in it
+    /// are relative to the current folder.
+    Generated {
+        /// What the report calls the problem.
+        name: &'a str,
+        /// The problem.
+        text: &'a str,
+    },
 }
 
 /// What `parapod check` prints. Sizes are estimates, in bytes.
@@ -61,8 +77,29 @@ pub struct Outline {
 impl Problem {
     /// Reads a problem file, in TOML or JSON. Each override is `KEY=VALUE`, as after `--set`.
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, Error> {
+        Self::with_files(Source::File(path.as_ref()), overrides, [])
+    }
+
+    /// Reads a problem, of whose files some are given by name and contents instead of on the disk.
+    pub fn with_files(
+        source: Source<'_>,
+        overrides: &[&str],
+        files: impl IntoIterator<Item = (String, Vec<u8>)>,
+    ) -> Result<Self, Error> {
         let overrides: Vec<_> = overrides.iter().map(|&each| each.to_owned()).collect();
-        Self::parse(Bundle::load(path, &overrides).map_err(Error::bad_input)?)
+        let bundle = match source {
+            Source::File(path) => Bundle::load_with(path, &overrides, files),
+            Source::Generated { name, text } => {
+                Bundle::new(format!("<{name}>"), text, overrides, files).gather(Path::new(""))
+            }
+        };
+        Self::parse(bundle.map_err(Error::bad_input)?)
+    }
+
+    /// The same problem, whose results hold no files for ParaView.
+    pub fn without_vtu(mut self) -> Self {
+        self.bundle = self.bundle.with_override("output.vtu_every=0");
+        self
     }
 
     /// Parses the text of a problem that names no files.

@@ -22,6 +22,8 @@ pub struct Progress {
     pub iterations: Vec<Pass>,
     /// Everything that the user should have been told so far, as sentences.
     pub notes: Vec<String>,
+    /// The job's id, on a cluster.
+    pub job: Option<String>,
 }
 
 /// A finished iteration.

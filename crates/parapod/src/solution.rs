@@ -5,6 +5,7 @@ use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 
 use npyz::NpyFile;
+use serde::de::DeserializeOwned;
 
 use crate::{Error, ErrorKind, Evidence, Report};
 
@@ -20,10 +21,11 @@ pub struct Solution {
 impl Solution {
     pub(crate) fn new(dir: &Path, report: Report) -> Result<Self, Error> {
         let times = read(&dir.join("times.npy"), NpyFile::into_vec)?;
-        let path = dir.join("report.json");
-        let evidence = fs::read(&path).and_then(|text| Ok(serde_json::from_slice(&text)?));
-        let evidence = evidence.map_err(|cause| unreadable(&path, &cause))?;
-        Ok(Self { dir: dir.to_owned(), report, evidence, times })
+        Ok(Self { dir: dir.to_owned(), report, evidence: read_report(dir)?, times })
+    }
+
+    pub(crate) fn open(dir: &Path) -> Result<Self, Error> {
+        Self::new(dir, read_report(dir)?)
     }
 
     /// The contents of `report.json`. Look at its verdict before using the states.
@@ -65,6 +67,12 @@ impl Solution {
         }
         read(&self.dir.join("nodes.npy"), NpyFile::into_vec)
     }
+}
+
+fn read_report<Part: DeserializeOwned>(dir: &Path) -> Result<Part, Error> {
+    let path = dir.join("report.json");
+    let part = fs::read(&path).and_then(|text| Ok(serde_json::from_slice(&text)?));
+    part.map_err(|cause| unreadable(&path, &cause))
 }
 
 fn read(

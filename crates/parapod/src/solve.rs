@@ -39,6 +39,9 @@ pub fn solve_watched(
     problem.require_solver(options)?;
     let start = Start::decide(dir, &problem.parsed, options)?;
     let (mut job, mut limits) = problem.job(start.manifest.settings.clone(), options)?;
+    if stop.load(Relaxed) {
+        return Err(Error::from_runner(local::Error::Stopped));
+    }
     let is_new = !dir.exists();
     let mut folder = Folder::open(&work).map_err(Error::from_runner)?;
     if Start::decide(dir, &problem.parsed, options)? != start {

@@ -17,6 +17,7 @@ pub struct Bundle {
 
 impl Bundle {
     /// A bundle from its parts, unchecked. `name` labels messages; each override is `KEY=VALUE`.
+    /// A name in angle brackets says that a program made the text, so messages give only the key.
     pub fn new(
         name: impl Into<String>,
         text: impl Into<String>,
@@ -30,6 +31,12 @@ impl Bundle {
     /// A problem that has no overrides and names no files.
     pub fn from_text(name: impl Into<String>, text: impl Into<String>) -> Self {
         Self::new(name, text, Vec::new(), [])
+    }
+
+    /// The same with one more override.
+    pub fn with_override(mut self, flag: impl Into<String>) -> Self {
+        self.overrides.push(flag.into());
+        self
     }
 
     /// What messages call the problem file.

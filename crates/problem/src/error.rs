@@ -17,6 +17,11 @@ pub(crate) struct Source {
     pub is_flag: bool,
 }
 
+/// What stands in the angle brackets, if that is the name of a text which is no file.
+pub(crate) fn generated(name: &str) -> Option<&str> {
+    name.strip_prefix('<')?.strip_suffix('>')
+}
+
 impl Source {
     pub fn file(name: &str, text: impl Into<String>) -> Arc<Self> {
         Arc::new(Self { name: name.into(), text: text.into(), is_flag: false })
@@ -74,8 +79,13 @@ impl Place {
         }))
     }
 
+    /// The source, if the user has seen it.
+    fn shown(&self) -> Option<&Arc<Source>> {
+        self.source.as_ref().filter(|source| generated(&source.name).is_none())
+    }
+
     fn snippet(&self) -> Option<Snippet> {
-        let (source, span) = self.source.as_ref().zip(self.span.as_ref())?;
+        let (source, span) = self.shown().zip(self.span.as_ref())?;
         let mut snippet = Snippet::new(&source.name, &source.text, span.clone());
         if source.is_flag {
             snippet.name = "command line".into();
@@ -87,7 +97,7 @@ impl Place {
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut parts = Vec::new();
-        if let Some(source) = &self.source {
+        if let Some(source) = self.shown() {
             parts.push(match &self.span {
                 Some(span) if !source.is_flag => {
                     let (line, column) = line_and_column(&source.text, span.start);

@@ -14,15 +14,26 @@ impl Bundle {
     /// Reads a problem file and the files that it names, which are relative to it. A name given in
     /// an override may also be relative to the current folder.
     pub fn load(path: impl AsRef<Path>, overrides: &[String]) -> Result<Self, Error> {
-        let path = path.as_ref();
+        Self::load_with(path.as_ref(), overrides, [])
+    }
+
+    /// [`Bundle::load`], with the contents of some files given instead of read.
+    pub fn load_with(
+        path: &Path,
+        overrides: &[String],
+        files: impl IntoIterator<Item = (String, Vec<u8>)>,
+    ) -> Result<Self, Error> {
         let name = path.display().to_string();
         let bytes = read(path, MAX_TEXT as u64)
             .map_err(|cause| Place::file(&name).error(format!("cannot be read: {cause}")))?;
         let text = decode(&name, &bytes)?;
-        let mut bundle = Self::new(name, text, overrides.to_vec(), []);
-        let folder = path.parent().unwrap_or(path);
-        for (name, place) in named_files(&document::parse(&bundle)?) {
-            if bundle.files.contains_key(name) {
+        Self::new(name, text, overrides.to_vec(), files).gather(path.parent().unwrap_or(path))
+    }
+
+    /// Reads the files that it names and does not hold yet, which are relative to `folder`.
+    pub fn gather(mut self, folder: &Path) -> Result<Self, Error> {
+        for (name, place) in named_files(&document::parse(&self)?) {
+            if self.files.contains_key(name) {
                 continue;
             }
             let mut paths = vec![folder.join(name), folder.join(name.replace('\\', "/"))];
@@ -31,9 +42,9 @@ impl Bundle {
             let bytes = read_regular(path).map_err(|cause| {
                 place.error(format!("cannot read `{}`: {cause}", path.display()))
             })?;
-            bundle.files.insert(name.into(), bytes.into());
+            self.files.insert(name.into(), bytes.into());
         }
-        Ok(bundle)
+        Ok(self)
     }
 
     /// The distinct names of the files that the text and the overrides refer to, sorted.

@@ -58,6 +58,12 @@ impl From<crate::Error> for Failure {
     }
 }
 
+impl From<Failure> for crate::Error {
+    fn from(failure: Failure) -> Self {
+        Self::new(failure.kind, failure.error)
+    }
+}
+
 impl From<parapod_problem::Error> for Failure {
     fn from(error: parapod_problem::Error) -> Self {
         Self { kind: ErrorKind::BadInput, error: Box::new(error) }

@@ -1,12 +1,12 @@
 //! Calling the coordinator.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use parapod_api::v1::jobs_client::JobsClient;
-use parapod_api::v1::{GetJobRequest, Job};
+use parapod_api::v1::{CancelJobRequest, GetJobRequest, Job, JobHeader};
 use parapod_api::{Backoff, Connection, MAX_MESSAGE, Peer, Secret, Token, explain, is_transient};
-use parapod_problem::escape;
+use parapod_problem::{Bundle, escape};
 use tonic::{Code, Status};
 
 use crate::cli::console::{Failure, say};
@@ -48,21 +48,35 @@ pub struct Client {
     jobs: Jobs,
     url: String,
     patience: Duration,
+    /// Tells the user that a call is being repeated.
+    tell: fn(&str),
 }
 
 impl Server {
     pub fn connect(&self) -> Result<Client, Failure> {
-        let token = Token::new(self.token.as_ref(), "--token")?;
-        let peer = Peer::new(&self.server, "--server", token, self.tls_ca.as_deref())?;
-        Ok(Client {
-            jobs: JobsClient::new(peer.connect()).max_decoding_message_size(MAX_MESSAGE),
-            url: peer.to_string(),
-            patience: Duration::from_secs(self.retry_seconds.into()),
-        })
+        let (token, tls_ca) = (self.token.as_ref(), self.tls_ca.as_deref());
+        Client::new(&self.server, token, tls_ca, Duration::from_secs(self.retry_seconds.into()))
     }
 }
 
 impl Client {
+    /// `patience` is how long a call is repeated while the coordinator is unavailable.
+    pub fn new(
+        url: &str,
+        token: Option<&Secret>,
+        tls_ca: Option<&Path>,
+        patience: Duration,
+    ) -> Result<Self, Failure> {
+        let peer = Peer::new(url, "--server", Token::new(token, "--token")?, tls_ca)?;
+        let jobs = JobsClient::new(peer.connect()).max_decoding_message_size(MAX_MESSAGE);
+        Ok(Self { jobs, url: peer.to_string(), patience, tell: say })
+    }
+
+    /// The same, which prints nothing.
+    pub fn silent(self) -> Self {
+        Self { tell: |_| {}, ..self }
+    }
+
     pub fn jobs(&self) -> Jobs {
         self.jobs.clone()
     }
@@ -88,10 +102,23 @@ impl Client {
                 return Err(self.failure(&status));
             }
             if waited > Duration::from_secs(1) && !std::mem::replace(&mut told, true) {
-                say(&escape(&format!("Trying again: {}", self.unavailable(&status))));
+                (self.tell)(&escape(&format!("Trying again: {}", self.unavailable(&status))));
             }
             backoff.wait().await;
         }
+    }
+
+    pub async fn submit(&self, bundle: &Bundle, options: JobHeader) -> Result<Job, Failure> {
+        let parts = parapod_api::submission(bundle, options);
+        let upload =
+            async |mut jobs: Jobs| jobs.submit_job(futures::stream::iter(parts.clone())).await;
+        Ok(self.call(upload).await?.into_inner())
+    }
+
+    pub async fn cancel(&self, id: &str) -> Result<Job, Failure> {
+        let request = CancelJobRequest { id: id.to_owned() };
+        let cancel = async |mut jobs: Jobs| jobs.cancel_job(request.clone()).await;
+        Ok(self.call(cancel).await?.into_inner())
     }
 
     pub async fn job(&self, id: &str) -> Result<Job, Failure> {

@@ -46,26 +46,9 @@ pub async fn conclude(
     destination: Option<&Destination>,
     json: bool,
 ) -> Result<ExitCode, Failure> {
-    let Job { id, message, .. } = job;
-    match job.state() {
-        state if state.has_results() => {}
-        JobState::BadInput => return Err(Failure::bad_input(message)),
-        JobState::Failed if job.resumable => {
-            console::say(&format!(
-                "The finished work is kept: `parapod resume {id}` goes on from it, and `delete` frees it."
-            ));
-            return Err(Failure::other(format!("job {id} failed: {message}")));
-        }
-        JobState::Failed => return Err(Failure::other(format!("job {id} failed: {message}"))),
-        JobState::Cancelled => {
-            return Err(Failure::other(format!("job {id} has no results: {message}")));
-        }
-        _ => {
-            return Err(Failure::other(format!(
-                "job {id} has not ended; `parapod watch {id}` follows it"
-            )));
-        }
-    }
+    let id = &job.id;
+    resuming(job).iter().for_each(|line| console::say(line));
+    require_results(job)?;
     if let Some(destination) = destination {
         destination.fill(client, job).await?;
     }
@@ -92,6 +75,30 @@ pub async fn conclude(
         console::print(&object.to_string())?;
     }
     Ok(ExitCode::from(if job.state() == JobState::Converged { 0 } else { 3 }))
+}
+
+/// How to go on with a job that failed, if that is possible.
+pub fn resuming(job: &Job) -> Option<String> {
+    let id = &job.id;
+    (job.state() == JobState::Failed && job.resumable).then(|| {
+        format!(
+            "The finished work is kept: `parapod resume {id}` goes on from it, and `delete` frees it."
+        )
+    })
+}
+
+/// Says why a job has no results, if it has none.
+pub fn require_results(job: &Job) -> Result<(), Failure> {
+    let Job { id, message, .. } = job;
+    match job.state() {
+        state if state.has_results() => Ok(()),
+        JobState::BadInput => Err(Failure::bad_input(message)),
+        JobState::Failed => Err(Failure::other(format!("job {id} failed: {message}"))),
+        JobState::Cancelled => Err(Failure::other(format!("job {id} has no results: {message}"))),
+        _ => {
+            Err(Failure::other(format!("job {id} has not ended; `parapod watch {id}` follows it")))
+        }
+    }
 }
 
 async fn download(
@@ -123,12 +130,15 @@ pub struct Destination {
 impl Destination {
     /// Tells of trouble with the folder before a job is submitted for it.
     pub fn forewarn(&self) -> Result<(), Failure> {
-        if !self.earlier_results()?.is_empty() && !self.overwrite {
-            let dir = self.dir.display();
-            let warning = format!("warning: {dir} holds results; different ones need --overwrite");
-            console::say(&escape(&warning));
-        }
+        self.warning()?.iter().for_each(|warning| console::say(&escape(warning)));
         Ok(())
+    }
+
+    /// What [`Self::forewarn`] says.
+    pub fn warning(&self) -> Result<Option<String>, Failure> {
+        let (dir, is_taken) = (self.dir.display(), !self.earlier_results()?.is_empty());
+        let warning = format!("warning: {dir} holds results; different ones need --overwrite");
+        Ok((is_taken && !self.overwrite).then_some(warning))
     }
 
     fn earlier_results(&self) -> Result<Vec<String>, Failure> {
@@ -149,7 +159,7 @@ impl Destination {
     }
 
     /// Changes the folder only once every file has arrived whole.
-    async fn fill(&self, client: &Client, job: &Job) -> Result<(), Failure> {
+    pub async fn fill(&self, client: &Client, job: &Job) -> Result<(), Failure> {
         let (dir, id) = (&self.dir, &job.id);
         let failed = |cause: io::Error| {
             Failure::other(format!("cannot write in {}: {cause}", dir.display()))

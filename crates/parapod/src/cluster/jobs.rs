@@ -3,9 +3,7 @@
 use std::process::ExitCode;
 use std::time::{Duration, SystemTime};
 
-use parapod_api::v1::{
-    CancelJobRequest, DeleteJobRequest, Job, JobState, ListJobsRequest, ResumeJobRequest,
-};
+use parapod_api::v1::{DeleteJobRequest, Job, JobState, ListJobsRequest, ResumeJobRequest};
 use parapod_output::{duration, scientific};
 use parapod_problem::escape;
 use serde_json::{Value, json};
@@ -49,9 +47,7 @@ pub async fn list(arguments: List, json: bool) -> Result<ExitCode, Failure> {
 }
 
 pub async fn cancel(target: Target, json: bool) -> Result<ExitCode, Failure> {
-    let request = CancelJobRequest { id: target.id };
-    let cancel = async |mut jobs: Jobs| jobs.cancel_job(request.clone()).await;
-    let job = target.server.connect()?.call(cancel).await?.into_inner();
+    let job = target.server.connect()?.cancel(&target.id).await?;
     console::print(&match job.state() {
         _ if json => to_json(&job).to_string(),
         JobState::Cancelled => format!("Job {} is cancelled.", job.id),

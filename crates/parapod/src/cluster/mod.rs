@@ -4,11 +4,13 @@ mod client;
 mod fetch;
 mod health;
 mod jobs;
+mod library;
 mod submit;
 mod watch;
 
 use std::process::ExitCode;
 
+pub use library::Cluster;
 use parapod_api::{Error, LogOptions, stop_on_signal};
 use parapod_coordinator::Coordinator;
 use parapod_store::Store;

@@ -7,7 +7,7 @@ use clap::ValueHint;
 use parapod_api::v1::JobHeader;
 use parapod_problem::{Bundle, Problem, escape};
 
-use super::client::{Jobs, Server};
+use super::client::Server;
 use super::fetch::{Destination, conclude};
 use super::{jobs, watch};
 use crate::cli::console::{self, Failure};
@@ -53,10 +53,8 @@ pub async fn submit(arguments: Arguments, json: bool) -> Result<ExitCode, Failur
     let request_id = arguments.request_id.unwrap_or_else(|| uuid::Uuid::new_v4().to_string());
     let (verify, accuracy) = (arguments.verify, arguments.accuracy);
     let options = JobHeader { request_id, verify, accuracy, ..JobHeader::default() };
-    let parts = parapod_api::submission(&bundle, options);
     let mut client = arguments.server.connect()?;
-    let upload = async |mut jobs: Jobs| jobs.submit_job(futures::stream::iter(parts.clone())).await;
-    let job = client.call(upload).await?.into_inner();
+    let job = client.submit(&bundle, options).await?;
 
     if !arguments.wait && destination.is_none() {
         watch::introduction(&job).iter().for_each(|line| console::say(&escape(line)));

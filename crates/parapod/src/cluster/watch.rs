@@ -35,10 +35,36 @@ pub fn introduction(job: &Job) -> Vec<String> {
     std::iter::once(first).chain(warnings).chain(job.notes.iter().cloned()).collect()
 }
 
+/// Whoever follows a job.
+pub trait Audience {
+    fn show(&mut self, progress: &Progress);
+    /// News of a trouble, or of its end.
+    fn line(&mut self, text: &str);
+}
+
+impl Audience for Display {
+    fn show(&mut self, progress: &Progress) {
+        Display::show(self, progress);
+    }
+
+    fn line(&mut self, text: &str) {
+        Display::line(self, text);
+    }
+}
+
+/// Shows a job's progress on standard error until it ends.
+pub async fn follow(client: &mut Client, job: Job) -> Result<Job, Failure> {
+    follow_for(Display::new(), client, job).await
+}
+
 /// Shows a job's progress until it ends, however often the coordinator restarts meanwhile.
-pub async fn follow(client: &mut Client, mut job: Job) -> Result<Job, Failure> {
+pub async fn follow_for(
+    audience: impl Audience,
+    client: &mut Client,
+    mut job: Job,
+) -> Result<Job, Failure> {
     client.never_give_up();
-    let mut screen = Screen { display: Display::new(), told: String::new(), when: None };
+    let mut screen = Screen { audience, told: String::new(), when: None };
     let (mut backoff, mut connected) = (Backoff::up_to(1), true);
     screen.show(&job);
     while !job.state().is_final() {
@@ -53,7 +79,7 @@ pub async fn follow(client: &mut Client, mut job: Job) -> Result<Job, Failure> {
                 };
                 let Some(latest) = latest? else { break };
                 if !std::mem::replace(&mut connected, true) {
-                    screen.display.line("The coordinator is back.");
+                    screen.audience.line("The coordinator is back.");
                     backoff.reset();
                 }
                 job = latest;
@@ -66,7 +92,7 @@ pub async fn follow(client: &mut Client, mut job: Job) -> Result<Job, Failure> {
             Ok(()) => {}
             Err(status) if !is_transient(&status) => return Err(client.failure(&status)),
             Err(status) if std::mem::take(&mut connected) => {
-                screen.display.line(&format!("Reconnecting: {}", client.unavailable(&status)));
+                screen.audience.line(&format!("Reconnecting: {}", client.unavailable(&status)));
             }
             Err(_) => {}
         }
@@ -75,16 +101,16 @@ pub async fn follow(client: &mut Client, mut job: Job) -> Result<Job, Failure> {
     Ok(job)
 }
 
-struct Screen {
-    display: Display,
+struct Screen<A> {
+    audience: A,
     /// The job's latest message that was shown, and when.
     told: String,
     when: Option<Instant>,
 }
 
-impl Screen {
+impl<A: Audience> Screen<A> {
     fn show(&mut self, job: &Job) {
-        self.display.show(&progress(job));
+        self.audience.show(&progress(job));
         self.tell(job);
     }
 
@@ -94,7 +120,7 @@ impl Screen {
             self.told.clear();
         } else if job.message != self.told && due {
             let label = if job.state() == JobState::Waiting { "Waiting" } else { "Note" };
-            self.display.line(&format!("{label}: {}", job.message));
+            self.audience.line(&format!("{label}: {}", job.message));
             (self.told, self.when) = (job.message.clone(), Some(Instant::now()));
         }
     }
@@ -130,6 +156,7 @@ fn progress(job: &Job) -> Progress {
 
     let mut progress = Progress::default();
     (progress.tolerance, progress.notes) = (job.tolerance, introduction(job));
+    progress.job = Some(job.id.clone());
     progress.follow(&counted, &status, running);
     if job.state() != JobState::Running || job.progress.is_none() {
         (progress.activity, progress.remaining) = (job.state().label(), None);

@@ -90,3 +90,21 @@ fn a_state_holds_one_variable_after_another_and_can_start_a_run() {
     let state = solve("second", &again).state(1).unwrap();
     assert!(distance(&state, &[2.0, 2.5, 3.0, 30.0, 30.0, 30.0]) < 1e-12);
 }
+
+#[test]
+fn generated_text_takes_files_from_memory_and_its_errors_name_only_keys() {
+    let text =
+        r#"{ "system": { "operators": ["A"], "initial": 1 }, "time": { "end": 1, "step": 0.5 } }"#;
+    let matrix = "%%MatrixMarket matrix array real general\n1 1\n-2\n";
+    let load = |text| {
+        let source = parapod::Source::Generated { name: "decay", text };
+        parapod::Problem::with_files(source, &[], [("A".to_owned(), matrix.into())])
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let solution = parapod::solve(&load(text).unwrap(), &folder, &Default::default()).unwrap();
+    assert_eq!(solution.report().problem, "decay");
+    assert!((solution.state(solution.times().len() - 1).unwrap()[0] - 0.25).abs() < 1e-9);
+    let wrong = text.replace("0.5", "-1");
+    let message = load(&wrong).unwrap_err().to_string();
+    assert!(message.starts_with("time.step: "), "{message}");
+}

@@ -20,6 +20,7 @@ use values::{Reader, Section};
 
 use crate::digest::Digest;
 use crate::document::{self, Entry, Kind, Value};
+use crate::error::generated;
 use crate::formula::Definition;
 use crate::{Bundle, Error, Model, Place, Problem, quote, schema};
 
@@ -62,7 +63,7 @@ impl Problem {
         check_overridden_parameters(parameters, &reader)?;
 
         let mut problem = Self {
-            name: stem(bundle.name()).into(),
+            name: generated(bundle.name()).unwrap_or_else(|| stem(bundle.name())).into(),
             model,
             time,
             scheme,
