@@ -45,6 +45,9 @@ class Client:
     def check(self) -> None:
         """Raises what went wrong in a fine step."""
 
+    def explain(self, failure: str) -> None:
+        """Raises the exception that is behind a failed solve, if there is one."""
+
     def close(self) -> None:
         """Ends all fine steps, after the solve was stopped or has ended."""
 
@@ -141,6 +144,7 @@ class _Watch:
             self._client.check()
         if outcome[0] != "solved":
             self._client.check()
+            self._client.explain(outcome[1])
         return outcome
 
     def _look(self, run: Run) -> None:

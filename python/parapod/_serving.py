@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Sequence
 
-from ._errors import Error
+from ._errors import BadInput, Error, warn
 from ._native import Call, Run
 from ._propagator import Lane, Propagator, Times
 from ._resume import Samples
@@ -16,9 +16,8 @@ JOIN_WITHIN = 0.5
 
 WORDING = {
     "A local run goes on": "With resume=True it goes on",
-    "a smaller parareal.coarse_step": "more accurate coarse steps",
     "add --set ": "pass ",
-    "check the signs of the operators, and try a smaller time.step": "check `fine`",
+    "the stepper": "`fine`",
     "method = ": "method=",
 }
 
@@ -26,7 +25,8 @@ WORDING = {
 class Functions(Client):
     """Coarse steps run in the thread that called parapod, and a thread feeds each lane.
 
-    The first exception ends the solve. The same call would only raise it again.
+    The first exception of `fine` ends the solve. One of `coarse` may be due to a wild guess, which
+    `learned` can take back, so the method decides.
     """
 
     def __init__(
@@ -35,6 +35,7 @@ class Functions(Client):
         self._fine, self._coarse, self._lanes, self._samples = fine, coarse, lanes, samples
         self._threads: list[threading.Thread] = []
         self._errors: list[BaseException] = []
+        self._setback: tuple[str, BaseException] | None = None
 
     def start(self, run: Run) -> None:
         for lane in self._lanes:
@@ -54,10 +55,23 @@ class Functions(Client):
     def answer(self, call: Call) -> None:
         try:
             end = self._coarse(call.state(), call.times)
-        except Exception as error:
-            _blamed(error, self._coarse, call.times)
+        except BadInput:
             raise
-        self._deliver(self._coarse, call, end)
+        except Exception as error:
+            cause = f"{self._coarse.label(call.times)} raised {error!a:.200}"
+            self._setback = (cause, _blamed(error, self._coarse, call.times))
+            call.fail(cause)
+        else:
+            self._deliver(self._coarse, call, end)
+
+    def explain(self, failure: str) -> None:
+        if self._setback is not None and "coarse(u, " in failure:
+            raise self._setback[1]
+
+    def warn_of_setback(self) -> None:
+        """An exception does not pass in silence, even if the solve got around it."""
+        if self._setback is not None:
+            warn(f"{self._setback[0]}, but the solve could go on")
 
     def _deliver(self, propagator: Propagator, call: Call, end: bytes) -> None:
         if self._samples is not None:

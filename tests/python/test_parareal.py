@@ -1,6 +1,7 @@
 """`parareal`: its results, its refusals and its result folder."""
 
 import functools
+import itertools
 import re
 import threading
 import traceback
@@ -121,6 +122,18 @@ def test_an_exception_comes_back_with_its_traceback(name):
         solve(**{name: broken})
     text = "".join(traceback.format_exception(raised.value))
     assert 'return {}["no such key"]' in text and f"parapod was calling {name}(u, 1." in text
+
+
+def test_learned_gets_around_a_coarse_function_that_refuses_a_guess():
+    calls = itertools.count()
+
+    def choosy(u, t0, t1):
+        if t0 == 3 and next(calls) in (1, 2):
+            raise np.linalg.LinAlgError("singular")
+        return coarse(u, t0, t1)
+
+    with pytest.warns(parapod.ParapodWarning, match=r"coarse\(u, 3.0, 3.25\) raised LinAlgError"):
+        assert_solves(solve(coarse=choosy), fine, START)
 
 
 def test_an_exception_that_cannot_be_pickled_keeps_its_text():

@@ -18,7 +18,7 @@ pub type Outcome = Result<(), (ErrorKind, String)>;
 pub struct Question {
     pub times: (f64, f64),
     pub state: Vec<f64>,
-    pub reply: Sender<Vec<f64>>,
+    pub reply: Sender<Result<Vec<f64>, String>>,
     /// Lives for as long as the solve waits for the reply.
     asker: Weak<()>,
 }
@@ -111,7 +111,7 @@ impl Board {
 impl Solver for Board {
     fn advance(&self, request: Request<'_>, state: &mut [f64]) -> Result<(), String> {
         let ((reply, answer), asker) = (mpsc::channel(), Arc::new(()));
-        // Python stops the solve when a function fails, so a missing reply is never worth a retry.
+        // Python drops a question only as it stops the solve, and that is not worth a retry.
         let _connected = reply.clone();
         self.notices().queue(request.propagator).push_back(Question {
             times: (request.from, request.to),
@@ -122,10 +122,7 @@ impl Solver for Board {
         self.bell(request.propagator).notify_one();
         loop {
             match answer.recv_timeout(LOOK_EVERY) {
-                Ok(end) => {
-                    state.copy_from_slice(&end);
-                    return Ok(());
-                }
+                Ok(end) => return end.map(|end| state.copy_from_slice(&end)),
                 Err(RecvTimeoutError::Timeout) if !request.cancel.load(Relaxed) => {}
                 Err(_) => return Err("cancelled".to_owned()),
             }

@@ -130,7 +130,11 @@ impl Call {
             return Err(PyValueError::new_err("the state has changed its length"));
         }
         // Nobody listens if the request was cancelled meanwhile.
-        _ = self.0.reply.send(bytemuck::pod_collect_to_vec(state));
+        _ = self.0.reply.send(Ok(bytemuck::pod_collect_to_vec(state)));
         Ok(())
+    }
+
+    fn fail(&self, cause: String) {
+        _ = self.0.reply.send(Err(cause));
     }
 }
