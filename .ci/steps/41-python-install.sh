@@ -37,7 +37,12 @@ snapshot=(git --git-dir="$scratch/parapod.git" --work-tree=. -c user.name=ci -c 
 "${snapshot[@]}" add --all
 "${snapshot[@]}" commit --quiet --message="The working tree"
 mkdir "$scratch/hooks"
-printf '#!/bin/sh\ngit ls-files -z | xargs -0 touch -t 200101010000\n' >"$scratch/hooks/post-checkout"
+cat >"$scratch/hooks/post-checkout" <<'HOOK'
+#!/bin/sh
+git ls-files -z | xargs -0 touch -t 200101010000
+# The build scripts have to notice that these are plain files now.
+touch crates/api/proto crates/parapod/problems
+HOOK
 chmod +x "$scratch/hooks/post-checkout"
 export GIT_CONFIG_COUNT=2 GIT_CONFIG_KEY_0=core.symlinks GIT_CONFIG_VALUE_0=false
 export GIT_CONFIG_KEY_1=core.hooksPath GIT_CONFIG_VALUE_1=$scratch/hooks
