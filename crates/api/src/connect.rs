@@ -5,12 +5,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tonic::service::interceptor::InterceptedService;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Uri};
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Uri};
 
+use crate::line::Line;
 use crate::{Error, Secret, Token, with_causes};
 
 /// A channel that signs its calls. It connects when first used, and again after a break.
-pub type Connection = InterceptedService<Channel, Token>;
+pub type Connection = InterceptedService<Line, Token>;
+
+/// How soon a caller may find a new replica behind a name.
+const MAX_AGE: Duration = Duration::from_secs(30);
 
 /// How one service calls the others.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -43,6 +47,7 @@ pub struct Peer {
     tls: Option<ClientTlsConfig>,
     host: String,
     port: u16,
+    max_age: Duration,
 }
 
 impl Peer {
@@ -72,7 +77,19 @@ impl Peer {
             return Err(wrong());
         }
         let tls = secure.then(|| trust(ca)).transpose()?.map(|tls| tls.domain_name(&host));
-        Ok(Peer { endpoint: endpoint(uri, tls.as_ref())?, token, tls, host, port })
+        Ok(Peer {
+            endpoint: endpoint(uri, tls.as_ref())?,
+            token,
+            tls,
+            host,
+            port,
+            max_age: MAX_AGE,
+        })
+    }
+
+    /// Sets the age at which a connection by name is replaced.
+    pub fn with_max_age(self, max_age: Duration) -> Self {
+        Peer { max_age, ..self }
     }
 
     /// The host, without brackets, and the port.
@@ -80,9 +97,9 @@ impl Peer {
         (&self.host, self.port)
     }
 
-    /// Opens a connection by name.
+    /// Opens a connection by name, which is replaced as it ages. Open calls carry on.
     pub fn connect(&self) -> Connection {
-        InterceptedService::new(self.endpoint.connect_lazy(), self.token.clone())
+        InterceptedService::new(Line::new(self.endpoint.clone(), self.max_age), self.token.clone())
     }
 
     /// Opens a connection to one of the host's addresses. A certificate still has to bear the name.
@@ -91,8 +108,8 @@ impl Peer {
         let uri = format!("{scheme}://{address}")
             .parse()
             .map_err(|error| Error::Other(format!("cannot call {address}: {error}")))?;
-        let channel = endpoint(uri, self.tls.as_ref())?.connect_lazy();
-        Ok(InterceptedService::new(channel, self.token.clone()))
+        let line = Line::new(endpoint(uri, self.tls.as_ref())?, Duration::MAX);
+        Ok(InterceptedService::new(line, self.token.clone()))
     }
 }
 

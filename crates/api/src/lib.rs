@@ -1,6 +1,7 @@
 //! The gRPC protocol of parapod, and what its services share: listening, tokens, TLS, logs,
 //! metrics, and running a task against the snapshot store.
 
+mod accept;
 mod attempt;
 mod auth;
 mod backoff;
@@ -9,6 +10,7 @@ mod convert;
 mod error;
 mod file;
 pub mod layout;
+mod line;
 mod loader;
 mod log;
 pub mod metrics;
@@ -43,6 +45,8 @@ pub mod v1 {
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The most bytes of an object or a file in one message.
 pub const CHUNK: usize = 256 << 10;
+/// The most bytes of one call that a service holds before it has read them.
+pub const WINDOW: usize = 1 << 20;
 /// The limit on messages that grow with a job, such as a task's list of inputs.
 pub const MAX_MESSAGE: usize = 64 << 20;
 

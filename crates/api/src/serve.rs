@@ -9,14 +9,13 @@ use prometheus_client::registry::Registry;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
 use tonic_health::ServingStatus;
 use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
 use crate::connect::read_pem;
-use crate::{Error, Token, with_causes};
+use crate::{Error, Token, accept, with_causes};
 
 /// How a service listens.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -78,12 +77,13 @@ impl ServeOptions {
         token: &Token,
         token_flag: &str,
     ) -> Result<Listener, Error> {
+        accept::allow_many_files();
         let mut server = Server::builder()
             .http2_keepalive_interval(Some(crate::PING_EVERY))
             .http2_keepalive_timeout(Some(crate::PING_TIMEOUT))
-            // The stream window is what a waiting upload may buffer. The connection window is far
-            // larger, so that waiting uploads cannot starve the calls beside them.
-            .initial_stream_window_size(1 << 20)
+            // The connection window is far larger than a stream's, so that uploads that wait for
+            // the storage cannot starve the calls beside them.
+            .initial_stream_window_size(crate::WINDOW as u32)
             .initial_connection_window_size(256 << 20)
             .max_frame_size(crate::FRAME)
             // A cancelled task drops all its prefetches at once, which is no attack.
@@ -172,7 +172,7 @@ impl Listener {
             "listening"
         );
         let _exporter = self.metrics.map(|socket| crate::metrics::export(socket, registry));
-        let incoming = TcpIncoming::from(self.socket).with_nodelay(Some(true));
+        let incoming = accept::connections(self.socket);
         let draining = async {
             stop.cancelled().await;
             self.health.set(false).await;

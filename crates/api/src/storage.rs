@@ -1,8 +1,11 @@
 //! The client of the snapshot store.
 
+use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures::channel::oneshot;
 use futures::stream::{self, BoxStream};
 use futures::{Stream, StreamExt, TryStreamExt};
 use tonic::{Code, Status};
@@ -13,6 +16,9 @@ use crate::v1::{
     DeleteRequest, GetRequest, GetResponse, ListRequest, ListResponse, PutMode, PutRequest,
 };
 use crate::{CHUNK, Connection, Peer, explain};
+
+/// An object up to this size is sent without asking for a turn, which would double its latency.
+const SENT_AT_ONCE: u64 = 16 << 10;
 
 /// A connection to the store. Its errors name the store, and it does not retry.
 #[derive(Clone, Debug)]
@@ -44,11 +50,39 @@ impl Storage {
     ) -> Result<(), Status> {
         let header =
             PutRequest { key: key.to_owned(), size, mode: mode.into(), data: Bytes::new() };
-        let rest = pieces.map(|data| PutRequest { data, ..PutRequest::default() });
-        let messages = stream::iter([header]).chain(rest);
-        self.client.clone().put(messages).await.map_err(|status| self.named(&status))?;
+        let rest =
+            Messages(pieces.map(|data| PutRequest { data, ..PutRequest::default() }).boxed());
+        let sent = if size <= SENT_AT_ONCE {
+            self.send_at_once(header, rest).await
+        } else {
+            self.send_in_turn(header, rest).await
+        };
+        sent.map_err(|status| self.named(&status))?;
         self.traffic.written.inc_by(size);
         Ok(())
+    }
+
+    async fn send_at_once(&self, header: PutRequest, rest: Messages) -> Result<(), Status> {
+        self.client.clone().put(rest.after(header)).await.map(drop)
+    }
+
+    /// Holds the data back until the store has set memory aside for it.
+    async fn send_in_turn(&self, header: PutRequest, rest: Messages) -> Result<(), Status> {
+        let (release, released) = oneshot::channel::<Messages>();
+        let held = stream::once(released).flat_map(|rest| stream::iter(rest).flatten());
+        let messages = Messages(held.boxed()).after(header.clone());
+        let mut answer = match self.client.clone().upload(messages).await {
+            // A store of the first release, in the middle of an upgrade.
+            Err(status) if status.code() == Code::Unimplemented => {
+                return self.send_at_once(header, rest).await;
+            }
+            answer => answer?.into_inner(),
+        };
+        // If the call has ended meanwhile, the answer says why.
+        release.send(rest).ok();
+        answer.message().await?.ok_or_else(|| Status::unavailable("it did not confirm a write"))?;
+        // Reading to the end spares the connection a reset.
+        answer.message().await.map(drop)
     }
 
     /// Writes an object unless its key is taken, and says whether the key now holds `data`. That
@@ -148,6 +182,23 @@ impl Storage {
 
     fn named(&self, status: &Status) -> Status {
         Status::new(status.code(), format!("store {}: {}", self.url, explain(status)))
+    }
+}
+
+/// The messages of an upload. With a bare `BoxStream` the compiler cannot prove a call to be `Send`.
+struct Messages(BoxStream<'static, PutRequest>);
+
+impl Messages {
+    fn after(self, header: PutRequest) -> Self {
+        Messages(stream::iter([header]).chain(self).boxed())
+    }
+}
+
+impl Stream for Messages {
+    type Item = PutRequest;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<PutRequest>> {
+        self.0.poll_next_unpin(context)
     }
 }
 

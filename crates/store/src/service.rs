@@ -1,83 +1,44 @@
 //! The gRPC face of the store.
 
-use std::io::{Read, Seek, SeekFrom};
-use std::ops::Range;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path;
-use object_store::{GetOptions, GetResultPayload, ObjectStoreExt};
 use parapod_api::metrics::Traffic;
 use parapod_api::v1::{
     DeleteRequest, DeleteResponse, GetRequest, GetResponse, ListRequest, ListResponse, PutRequest,
     PutResponse, store_server,
 };
-use parapod_api::{CHUNK, chunks};
 use tonic::{Code, Request, Response, Status, Streaming};
 
 use crate::backend::{Backend, path};
-use crate::upload::Uploads;
+use crate::download::Downloads;
+use crate::upload::{Upload, Uploads};
 
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
 pub(crate) struct Service {
     backend: Arc<Backend>,
-    uploads: Arc<Uploads>,
+    uploads: Uploads,
+    downloads: Downloads,
     traffic: Traffic,
 }
 
 impl Service {
-    pub fn new(backend: Arc<Backend>, traffic: Traffic) -> Self {
-        Service { backend, uploads: Arc::new(Uploads::new()), traffic }
+    pub fn new(backend: Arc<Backend>, uploads: Uploads, traffic: Traffic) -> Self {
+        Service { downloads: Downloads::new(backend.clone()), backend, uploads, traffic }
     }
 
-    /// The size of an object, and the bytes that `request` asks for.
-    async fn read(&self, request: GetRequest) -> Result<(u64, Replies<Bytes>), Status> {
-        let (path, backend) = (path(&request.key)?, self.backend.clone());
-        let mut options = GetOptions::default();
-        if request.offset > 0 || request.length > 0 {
-            let size = backend.durable.head(&path).await.map_err(|e| backend.status(&e))?.size;
-            let Some(rest) = size.checked_sub(request.offset) else {
-                return Err(Status::out_of_range(format!("{path} has only {size} bytes")));
-            };
-            if rest == 0 {
-                return Ok((size, stream::empty().boxed()));
-            }
-            let length = if request.length == 0 { rest } else { request.length.min(rest) };
-            options.range = Some((request.offset..request.offset + length).into());
+    fn write(&self, upload: Upload) -> impl Future<Output = Result<PutResponse, Status>> + use<> {
+        // A task of its own outlives a caller that vanishes, and so can abort a multipart upload.
+        let (task, written) = (tokio::spawn(upload.write()), self.traffic.written.clone());
+        async move {
+            let size = task.await.map_err(|error| Status::internal(error.to_string()))?;
+            written.inc_by(size.map_err(logged)?);
+            Ok(PutResponse {})
         }
-        let found =
-            backend.durable.get_opts(&path, options).await.map_err(|e| backend.status(&e))?;
-        let pieces = match found.payload {
-            GetResultPayload::File(file, _) => read_file(file, found.range),
-            GetResultPayload::Stream(pieces) => pieces
-                .map_err(move |error| backend.status(&error))
-                .map_ok(|piece| stream::iter(chunks(piece).map(Ok)))
-                .try_flatten()
-                .boxed(),
-        };
-        Ok((found.meta.size, pieces))
     }
-}
-
-/// Reads a message's worth at a time; `object_store` would change threads for every 8 KiB.
-fn read_file(file: std::fs::File, range: Range<u64>) -> Replies<Bytes> {
-    let pieces = stream::try_unfold((file, range), |(mut file, range)| async move {
-        if range.is_empty() {
-            return Ok(None);
-        }
-        let read = move || {
-            let mut data = vec![0; (range.end - range.start).min(CHUNK as u64) as usize];
-            file.seek(SeekFrom::Start(range.start))?;
-            file.read_exact(&mut data)?;
-            let rest = range.start + data.len() as u64..range.end;
-            std::io::Result::Ok(Some((Bytes::from(data), (file, rest))))
-        };
-        tokio::task::spawn_blocking(read).await?
-    });
-    pieces.map_err(|error| Status::unavailable(format!("cannot read a file: {error}"))).boxed()
 }
 
 fn logged(status: Status) -> Status {
@@ -89,6 +50,7 @@ fn logged(status: Status) -> Status {
 
 #[tonic::async_trait]
 impl store_server::Store for Service {
+    type UploadStream = Replies<PutResponse>;
     type GetStream = Replies<GetResponse>;
     type ListStream = Replies<ListResponse>;
 
@@ -96,17 +58,23 @@ impl store_server::Store for Service {
         &self,
         request: Request<Streaming<PutRequest>>,
     ) -> Result<Response<PutResponse>, Status> {
-        let (backend, uploads) = (self.backend.clone(), self.uploads.clone());
-        // A task of its own outlives a caller that vanishes, and so can abort a multipart upload.
-        let upload = async move { uploads.receive(&backend, request.into_inner()).await };
-        let size =
-            tokio::spawn(upload).await.map_err(|error| Status::internal(error.to_string()))?;
-        self.traffic.written.inc_by(size.map_err(logged)?);
-        Ok(Response::new(PutResponse {}))
+        let upload = self.uploads.admit(request.into_inner()).await.map_err(logged)?;
+        self.write(upload).await.map(Response::new)
+    }
+
+    async fn upload(
+        &self,
+        request: Request<Streaming<PutRequest>>,
+    ) -> Result<Response<Self::UploadStream>, Status> {
+        let upload = self.uploads.admit(request.into_inner()).await.map_err(logged)?;
+        Ok(Response::new(stream::once(self.write(upload)).boxed()))
     }
 
     async fn get(&self, request: Request<GetRequest>) -> Result<Response<Self::GetStream>, Status> {
-        let (size, mut pieces) = self.read(request.into_inner()).await.map_err(logged)?;
+        let GetRequest { key, offset, length } = request.into_inner();
+        let end = if length == 0 { u64::MAX } else { offset.saturating_add(length) };
+        let read = self.downloads.read(path(&key)?, offset..end).await;
+        let (size, mut pieces) = read.map_err(logged)?;
         let first = pieces.try_next().await.map_err(logged)?.unwrap_or_default();
         let read = self.traffic.read.clone();
         let rest = if first.len() as u64 == size { stream::empty().boxed() } else { pieces };

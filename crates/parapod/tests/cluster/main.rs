@@ -1,6 +1,7 @@
 //! The services as real processes on loopback.
 #![cfg(unix)]
 
+mod buckets;
 mod faults;
 #[path = "../shared/fixtures.rs"]
 mod fixtures;

@@ -107,6 +107,7 @@ fn a_full_disk_pauses_the_job() {
     let disk = PathBuf::from(std::env::var_os("PARAPOD_TEST_DISK").unwrap());
     let ballast = disk.join("ballast");
     Cluster::start(&Backend::Disk(disk), 2).survives(|cluster, client| {
+        cluster.write("ballast", vec![1]);
         let mut file = File::create(&ballast).unwrap();
         // Collected garbage frees some room again.
         until("the job waits", || {
@@ -116,6 +117,9 @@ fn a_full_disk_pauses_the_job() {
         });
         cluster.run("jobs").exits(0).says("waiting");
         cluster.run("submit flow.toml").exits(1).says("the storage is full");
+        cluster.restart_store();
+        cluster.remove("ballast");
+        assert!(cluster.read("ballast").is_none());
         drop(file);
         fs::remove_file(&ballast).unwrap();
     });
