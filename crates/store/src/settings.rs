@@ -23,6 +23,9 @@ const URLS: [&str; 8] = [
 ];
 const NAMES: [&str; 2] = ["_region", "_account_name"];
 const DOCUMENTS: [&str; 2] = ["_service_account_key", "_ca_certificate"];
+/// These go into no header, so they need not be ASCII.
+const TEXTS: [&str; 5] =
+    ["_file", "_service_account", "_credentials", "_secret_access_key", "_client_secret"];
 
 /// The settings of one provider, whose keys are `K`. No value is empty.
 pub(crate) struct Settings<K>(Vec<(K, String)>);
@@ -79,6 +82,7 @@ fn clean(key: &str, value: &str) -> Result<Option<String>, &'static str> {
         _ if is(&URLS) => {
             endpoint(value).map(Some).ok_or("must look like http://HOST:PORT or https://HOST")
         }
+        _ if !value.is_ascii() && !is(&TEXTS) => Err("has a character that is not ASCII"),
         _ if is(&NAMES) && !is_name(value) => Err("may have only letters, digits, - _ and ."),
         _ => Ok(Some(value.to_owned())),
     }
@@ -127,6 +131,7 @@ mod tests {
             ("AWS_SESSION_TOKEN", Key::Token, "", None),
             ("AWS_REGION", Key::Region, " \n", None),
             ("AWS_ENDPOINT_URL", Key::Endpoint, "HTTP://S3:8333/\n", Some("http://s3:8333")),
+            ("AWS_WEB_IDENTITY_TOKEN_FILE", Key::WebIdentityTokenFile, "/é", Some("/é")),
             ("AWS_PROFILE", Key::Region, "not\nours", None),
             ("REGION", Key::Region, "elsewhere", None),
         ] {
@@ -144,6 +149,7 @@ mod tests {
             ("AWS_ENDPOINT_URL", "http://s3?sesame"),
             ("AWS_ENDPOINT_URL", "http://{sesame}"),
             ("AWS_ACCESS_KEY_ID", "open\nsesame"),
+            ("AWS_SESSION_TOKEN", "“sesame”"),
             ("AWS_DEFAULT_REGION", "\"sesame\""),
         ] {
             let message = read(name, value).err().unwrap().to_string();
