@@ -6,7 +6,6 @@
 //! `Storage::create` recognises.
 
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -20,7 +19,7 @@ use object_store::client::{
     HttpResponseBody, HttpService, ReqwestConnector,
 };
 use reqwest::Method;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::Semaphore;
 use tokio::time::{Sleep, sleep};
 
 /// The first wait for the answer to a small request, as AWS advises. Each further one is twice as long.
@@ -28,9 +27,10 @@ const PATIENCE: Duration = Duration::from_secs(2);
 const WAITS: u32 = 4;
 /// A request's body adds the time that it takes at this rate.
 const BYTES_A_SECOND: usize = 2 << 20;
-/// Where the link is what is slow, copies of large requests make it slower. So they are few.
-const LARGE_COPIES: usize = 4;
-const LARGE: usize = 1 << 20;
+/// Where the server or the link is overloaded, every copy makes it worse. So only this many are
+/// under way, of requests with a small body and with a large one.
+const COPIES: [usize; 2] = [8, 2];
+const LARGE: usize = 64 << 10;
 /// The silence within a download after which object_store asks for the rest again.
 const READ_SILENCE: Duration = Duration::from_secs(5);
 /// S3 may send its headers, and then take long to join the parts of an upload.
@@ -44,14 +44,14 @@ impl HttpConnector for Connector {
         // The usual limit on a whole request would cut off large objects.
         let options = options.clone().with_timeout(Duration::from_secs(3600));
         let inner = ReqwestConnector::default().connect(&options)?;
-        Ok(HttpClient::new(Client { inner, large_copies: Arc::new(Semaphore::new(LARGE_COPIES)) }))
+        Ok(HttpClient::new(Client { inner, turns: COPIES.map(Semaphore::new) }))
     }
 }
 
 #[derive(Debug)]
 struct Client {
     inner: HttpClient,
-    large_copies: Arc<Semaphore>,
+    turns: [Semaphore; 2],
 }
 
 impl Client {
@@ -63,20 +63,18 @@ impl Client {
             // Its body grows with the number of parts, as the server's work does.
             patience += 4 * PATIENCE + Duration::from_millis(size as u64);
         }
-        let send = |turn: Option<OwnedSemaphorePermit>| async move {
-            let _turn = turn;
+        let send = |is_copy: bool| async move {
+            let turns = &self.turns[usize::from(size > LARGE)];
+            let _turn = if is_copy { turns.acquire().await.ok() } else { None };
+            if is_copy {
+                let (method, path) = (request.method(), request.uri().path());
+                tracing::debug!(%method, path, "repeating a stalled request");
+            }
             self.inner.execute(request.clone()).await
         };
-        let mut copies = FuturesUnordered::from_iter([send(None)]);
+        let mut copies = FuturesUnordered::new();
         for wait in 0..WAITS {
-            if wait > 0 {
-                let turn = (size > LARGE).then(|| self.large_copies.clone().try_acquire_owned());
-                if let Ok(turn) = turn.transpose() {
-                    let (method, path) = (request.method(), request.uri().path());
-                    tracing::debug!(%method, path, "repeating a stalled request");
-                    copies.push(send(turn));
-                }
-            }
+            copies.push(send(wait > 0));
             let answer = async {
                 loop {
                     let answer = copies.next().await.expect("the last copy ends the loop");

@@ -96,6 +96,34 @@ async fn a_slow_answer_still_counts_after_its_request_was_repeated() {
 }
 
 #[tokio::test]
+async fn a_busy_server_gets_few_copies() {
+    let (mock, storage) = on_bucket(Dialect::Google).await;
+    let (bucket, release) = (mock.clone(), parapod_api::CancellationToken::new());
+    let released = release.clone();
+    mock.hook(move |call| {
+        // The witness is answered at its third copy, which is well after the others' first was due.
+        let waits = call.key.ends_with("state") || bucket.count(Verb::Get, "witness") < 3;
+        let released = released.clone();
+        async move {
+            if waits && !call.key.contains("probe") {
+                released.cancelled().await;
+            }
+            None
+        }
+    });
+    let keys: Vec<_> = (0..20).map(|number| format!("{number}.state")).collect();
+    let uploads = keys.iter().map(|key| storage.put(key, pattern(100_000), PutMode::Scratch));
+    let watch = async {
+        until(|| mock.count(Verb::Put, "state") >= 22).await;
+        assert_eq!(storage.get("witness").await.unwrap(), None);
+        assert_eq!(mock.count(Verb::Put, "state"), 22);
+        release.cancel();
+    };
+    let (uploads, ()) = tokio::join!(join_all(uploads), watch);
+    assert!(uploads.iter().all(Result::is_ok));
+}
+
+#[tokio::test]
 async fn a_download_that_falls_silent_is_resumed() {
     let (mock, storage) = on_bucket(Dialect::S3).await;
     storage.put("a", pattern(1000), PutMode::Scratch).await.unwrap();
