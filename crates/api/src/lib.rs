@@ -17,6 +17,7 @@ pub mod metrics;
 mod objects;
 mod serve;
 mod storage;
+mod threads;
 mod workspace;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -33,6 +34,7 @@ pub use loader::{Loaded, Loader};
 pub use log::{LogFormat, LogOptions};
 pub use serve::{Health, Listener, ServeOptions, stop_on_signal};
 pub use storage::{Storage, chunks};
+pub use threads::{available_threads, thread_share};
 pub use tokio_util::sync::CancellationToken;
 pub use workspace::Workspace;
 
@@ -80,11 +82,6 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stat
 pub fn parse_size(text: &str) -> Result<u64, String> {
     let size = text.parse::<bytesize::ByteSize>().map(|size| size.as_u64());
     size.map_err(|_| "a size looks like 512MiB or 2GB".to_owned())
-}
-
-/// The threads that this process may keep busy, which follows a container's limit.
-pub fn available_threads() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// The cache of a worker with so much memory, unless `--cache` is given.

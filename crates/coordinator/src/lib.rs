@@ -23,6 +23,7 @@ mod view;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::stream::{self, BoxStream, StreamExt};
 use parapod_api::metrics::{self, TaskMetrics, Traffic, register};
 use parapod_api::v1::jobs_server::{JobsServer, SERVICE_NAME};
 use parapod_api::{CancellationToken, Error, Listener, Loader, Peer, Storage, Token};
@@ -43,7 +44,7 @@ pub struct Coordinator {
     listener: Listener,
     token: Token,
     store: Peer,
-    workers: Vec<Peer>,
+    workers: BoxStream<'static, Peer>,
     loader: Option<Arc<dyn Loader>>,
     steppers: Steppers,
     options: Options,
@@ -62,7 +63,7 @@ impl Coordinator {
         }
         let store = options.internal.peer(&options.store, "--store")?;
         let workers = options.workers.iter().map(|url| options.internal.peer(url, "--workers"));
-        let workers = workers.collect::<Result<_, _>>()?;
+        let workers = stream::iter(workers.collect::<Result<Vec<_>, _>>()?).boxed();
         let steppers = options.steppers.steppers().map_err(Error::BadInput)?;
         let listener = options.serve.bind(SERVICE_NAME, &options.listen, &token, "--token").await?;
         Ok(Coordinator { listener, token, store, workers, loader: None, steppers, options })
@@ -76,6 +77,11 @@ impl Coordinator {
     /// Has `loader`, and not the solver, compute the tasks that run on the coordinator.
     pub fn with_loader(self, loader: Arc<dyn Loader>) -> Self {
         Coordinator { loader: Some(loader), ..self }
+    }
+
+    /// Uses these workers, each from when it comes, in place of those that the options name.
+    pub fn with_workers(self, workers: BoxStream<'static, Peer>) -> Self {
+        Coordinator { workers, ..self }
     }
 
     /// Serves until `stop`, then lets running tasks finish and records them.
@@ -115,7 +121,7 @@ impl Coordinator {
         let discover = |peer| discovery::discover(peer, context.pool.clone(), lease);
         let health = listener.health();
         let background = async {
-            let discovery = futures::future::join_all(workers.into_iter().map(discover));
+            let discovery = workers.for_each_concurrent(None, discover);
             tokio::join!(discovery, upkeep::keep(&context, health))
         };
         let grace = context.options.serve.drain() + Duration::from_secs(2);

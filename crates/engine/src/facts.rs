@@ -7,19 +7,6 @@ use parapod_problem::{self as problem, Formula, Model, Problem, Variable};
 
 pub const DEFAULT_TOLERANCE: f64 = 1e-6;
 
-/// The memory of this machine, or the limit of this container if that is less.
-pub fn available_memory() -> u64 {
-    let Ok(mut system) = sysinfo::System::new() else { return u64::MAX };
-    system.refresh_memory();
-    let limit = system.cgroup_limits().map(|limits| limits.total_memory);
-    [Some(system.total_memory()), limit]
-        .into_iter()
-        .flatten()
-        .filter(|&bytes| bytes > 0)
-        .min()
-        .unwrap_or(u64::MAX)
-}
-
 pub fn scheme(problem: &Problem) -> Scheme {
     match problem.scheme {
         problem::Scheme::ImplicitEuler => Scheme::ImplicitEuler,

@@ -13,7 +13,8 @@ use parapod_system::{Csr, System};
 use crate::auto::subintervals;
 use crate::choose::choose;
 use crate::error::Error;
-use crate::facts::{available_memory, facts, scheme};
+use crate::facts::{facts, scheme};
+use crate::memory::available_memory;
 use crate::sampling::late_mean;
 use crate::settings::{Resolved, Settings, Study, TASK_FORMAT};
 

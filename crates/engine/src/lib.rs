@@ -6,6 +6,7 @@ mod choose;
 mod error;
 mod facts;
 mod job;
+mod memory;
 mod migrate;
 mod needs;
 mod results;
@@ -14,8 +15,8 @@ mod settings;
 
 pub use accuracy::Room;
 pub use error::Error;
-pub use facts::available_memory;
 pub use job::Job;
+pub use memory::{available_memory, memory_share};
 pub use needs::Needs;
 pub use parapod_output::Report;
 pub use results::{iterations_left, verdict};

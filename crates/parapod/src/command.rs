@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::cli::console::{self, Failure};
-use crate::{cli, cluster};
+use crate::{cli, cluster, launch};
 
 /// Solves time-dependent PDEs in parallel in time.
 #[derive(Parser)]
@@ -28,6 +28,8 @@ Exit status: 0 done and converged; 2 bad input; 3 not converged or diverged; 1 a
 enum Command {
     /// Solve a problem on this machine, or resume it
     Run(cli::run::Arguments),
+    /// Solve a problem on all the processes that srun or mpirun starts, or resume it
+    Launch(launch::Arguments),
     /// Validate a problem and show what solving it will take
     Check(cli::check::Arguments),
     /// Write an example problem, or list the examples
@@ -45,9 +47,18 @@ enum Command {
 
 /// Runs the command with these words, of which the first is its own name. It may end the process.
 pub fn command(words: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let Arguments { command, json } = Arguments::parse_from(words);
+    let words: Vec<_> = words.into_iter().collect();
+    let Arguments { command, json } = Arguments::try_parse_from(&words).unwrap_or_else(|error| {
+        match words.iter().skip(1).find(|word| *word != "--json") {
+            Some(word) if word == "launch" => launch::refuse(&error),
+            _ => error.exit(),
+        }
+    });
     let result = match command {
         Command::Run(arguments) => cli::run::run(arguments, json),
+        Command::Launch(arguments) => {
+            return cluster::block_on(launch::launch(arguments, json), json);
+        }
         Command::Check(arguments) => cli::check::check(arguments, json),
         Command::Init(arguments) => cli::init::init(arguments, json),
         Command::Cluster(command) => return cluster::run(command, json),

@@ -26,6 +26,7 @@ mod cli;
 mod cluster;
 mod command;
 mod error;
+mod launch;
 mod manifest;
 mod options;
 mod problem;

@@ -18,6 +18,16 @@ pub(crate) fn work_folder(dir: &Path) -> PathBuf {
     dir.join("parapod-work")
 }
 
+/// The subfolder with the jobs of `launch`, each in a store whose name begins with its fingerprint.
+pub(crate) fn stores_folder(dir: &Path) -> PathBuf {
+    work_folder(dir).join("stores")
+}
+
+/// Whether `dir` belongs to a run.
+pub(crate) fn is_claimed(dir: &Path) -> bool {
+    work_folder(dir).join(NAME).exists()
+}
+
 /// The run that a work folder belongs to.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
@@ -78,7 +88,8 @@ impl Start {
             }
             Err(cause) => return Err(storage("read", &path, cause)),
         };
-        let Some(stored) = stored.filter(|m| m.format == FORMAT && m.task_format <= TASK_FORMAT)
+        let Some(mut stored) =
+            stored.filter(|m| m.format == FORMAT && m.task_format <= TASK_FORMAT)
         else {
             return refuse("holds a run that is damaged or from a newer release".to_owned());
         };
@@ -94,6 +105,12 @@ impl Start {
             let done = counted(stored.iterations, "iteration");
             return refuse(format!("holds the result of {done}, more than max_iterations allows"));
         }
+        let (now, then) = (options.settings(), stored.settings.clone());
+        stored.settings = match stored.has_been_run() {
+            // More memory could lead to another solver and other bits, but less has to be kept to.
+            true => Settings { memory: then.memory.min(now.memory), ..then },
+            false => Settings { verify: then.verify, ..now },
+        };
         Ok(match (stored.settings.verify, options.verify) {
             (false, true) => {
                 let note = "--verify needs every iteration's states, which were not kept, so the run \
@@ -117,12 +134,24 @@ impl Manifest {
         self.task_format < TASK_FORMAT
     }
 
+    /// Whether `run` has worked in the folder, and not only `launch`.
+    pub fn has_been_run(&self) -> bool {
+        self.is_outdated() || self.settings.resolved.is_some()
+    }
+
     /// Takes over what a job has decided, for every later run in the folder.
     pub fn adopt(&mut self, job: &Job) {
         (self.task_format, self.settings) = (TASK_FORMAT, job.settings().clone());
     }
 
+    /// Makes the folder this run's, and drops what was launched there for other problems.
     pub fn save(&self, dir: &Path) -> Result<(), Error> {
+        for store in fs::read_dir(stores_folder(dir)).into_iter().flatten().flatten() {
+            if !store.file_name().to_string_lossy().starts_with(&self.fingerprint) {
+                fs::remove_dir_all(store.path())
+                    .map_err(|cause| storage("remove", &store.path(), cause))?;
+            }
+        }
         let path = work_folder(dir).join(NAME);
         let partial = path.with_extension("partial");
         let write = || {

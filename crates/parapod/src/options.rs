@@ -27,7 +27,7 @@ pub struct Options {
 }
 
 pub(crate) fn thread_count(threads: Option<NonZeroUsize>) -> usize {
-    threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from)
+    threads.map_or_else(parapod_api::available_threads, usize::from)
 }
 
 impl Options {

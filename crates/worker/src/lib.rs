@@ -68,7 +68,7 @@ impl Loader for Engine {
     fn load(&self, input: JobInput, memory: u64) -> Result<Loaded, Failure> {
         let settings = Settings::of_cluster(input.verify, input.workers, &input.resolved)
             .map_err(Failure::Failed)?;
-        let mut job = Job::new(input.bundle, settings)
+        let mut job = Job::new(input.bundle, Settings { memory: Some(memory), ..settings })
             .and_then(
                 |job| if input.accuracy { job.with_accuracy(Room::of(memory)) } else { Ok(job) },
             )

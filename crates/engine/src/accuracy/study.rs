@@ -9,8 +9,9 @@ use parapod_problem::{
 };
 
 use crate::error::Error;
-use crate::facts::{DEFAULT_TOLERANCE, available_memory, shared_bytes, solver_bytes};
+use crate::facts::{DEFAULT_TOLERANCE, shared_bytes, solver_bytes};
 use crate::job::Job;
+use crate::memory::available_memory;
 use crate::settings::{Axis, Resolved, Settings, Study, Variant};
 
 /// A mesh of a quarter of the size is used where it takes no more than so many seconds of one core,

@@ -158,7 +158,7 @@ impl Listing {
         let top = pieces.len() - 1;
         let mut groups: BTreeMap<(usize, i64), Group> = BTreeMap::new();
         for (&(dimension, number), name) in &self.names {
-            if (0..4).contains(&dimension) {
+            if let Some(dimension @ 0..4) = dimension {
                 groups.entry((dimension as usize, number)).or_default().name = Some(name.clone());
             }
         }
@@ -205,7 +205,8 @@ impl Listing {
             group.cells.dedup();
             group.faces.sort_unstable();
             group.faces.dedup();
-            Group { dimension, number, ..group }
+            let name = group.name.take().or_else(|| self.names.get(&(None, number)).cloned());
+            Group { dimension, number, name, ..group }
         };
         groups.into_iter().map(finish).collect()
     }

@@ -75,8 +75,8 @@ impl Elements {
 pub(super) struct Listing {
     pub periodic: bool,
     pub binary: bool,
-    /// By dimension and number.
-    pub names: BTreeMap<(i64, i64), String>,
+    /// By dimension and number. A name without a dimension holds in all of them.
+    pub names: BTreeMap<(Option<i64>, i64), String>,
     /// The groups of each entity, by dimension and tag.
     pub entities: HashMap<(usize, i32), Vec<i64>>,
     pub nodes: Vec<Node>,

@@ -137,7 +137,7 @@ impl Listing {
             cursor.binary = format.binary;
         }
         match (name, format.major) {
-            (b"PhysicalNames", _) => self.names(cursor),
+            (b"PhysicalNames", major) => self.names(cursor, major == 2),
             (b"Periodic", _) if !self.periodic => cursor.skip_section(),
             (b"Nodes", 2) => self.nodes_2(cursor, format.binary, false),
             (b"ParametricNodes", 2) => self.nodes_2(cursor, format.binary, true),

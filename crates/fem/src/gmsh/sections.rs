@@ -58,9 +58,14 @@ impl Elements {
 }
 
 impl Listing {
-    pub(super) fn names(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
+    /// Format 2.0 gives no dimensions. The line itself tells, since writers mix up 2.0 and 2.2.
+    pub(super) fn names(&mut self, cursor: &mut Cursor, is_format_2: bool) -> Result<(), Fault> {
         for _ in 0..cursor.count()? {
-            let key = (cursor.integer()?, cursor.integer()?.abs());
+            let first = cursor.integer()?;
+            let (dimension, number) = match is_format_2 && cursor.peek().starts_with(b"\"") {
+                true => (None, first.abs()),
+                false => (Some(first), cursor.integer()?.abs()),
+            };
             let line = cursor.line();
             let quoted = line.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
             let bytes = quoted.unwrap_or(line);
@@ -69,7 +74,11 @@ impl Listing {
                 Ok(name) => name.to_owned(),
                 Err(_) => encoding_rs::WINDOWS_1252.decode(bytes).0.into_owned(),
             };
-            self.names.insert(key, name);
+            let earlier = self.names.insert((dimension, number), name.clone());
+            if dimension.is_none() && earlier.is_some_and(|earlier| earlier != name) {
+                let fault = cursor.fault(format!("group {number} has two names and no dimension"));
+                return Err(fault.help("give each physical group a number of its own"));
+            }
         }
         Ok(())
     }

@@ -32,6 +32,22 @@ fn text_files_are_read_in_any_encoding() {
 }
 
 #[test]
+fn format_2_0_has_names_without_dimensions() {
+    let (start, end) = (PLATE.find("4\n0 1 ").unwrap(), PLATE.find("$EndPhysicalNames").unwrap());
+    let with = |version: &str, names: &str| {
+        let text = [&PLATE[..start], names, &PLATE[end..]].concat();
+        text.replace("2.2 0 8", &format!("{version} 0 8")).into_bytes()
+    };
+    for version in ["2", "2.0"] {
+        for names in ["3\n1 \"côté chaud\"\n2 \"2 cold\"\n3 \"insert\"\n", &PLATE[start..end]] {
+            assert_close(&plate_summary(&with(version, names)), &[2.0, 8.0, 5.0], 1e-14);
+        }
+    }
+    let ambiguous = with("2", "2\n1 \"pin\"\n1 \"côté chaud\"\n");
+    assert_refused(try_on_mesh(&ambiguous, ""), &["part.msh", "group 1 has two names"]);
+}
+
+#[test]
 fn every_format_gives_the_mesh_of_the_box() {
     let physics = "[equation]\ndiffusion = '1 + y'\nvelocity = [1, 'x', 'z*t']\ninitial = 'x*y + z'
         [boundary.xmin]\nvalue = 'y + t'\n[boundary.xmax]\ntransfer = 2\nambient = 'y'

@@ -1,12 +1,12 @@
 //! The commands that run the services, and those that manage jobs on them.
 
-mod client;
-mod fetch;
+pub mod client;
+pub mod fetch;
 mod health;
 mod jobs;
 mod library;
 mod submit;
-mod watch;
+pub mod watch;
 
 use std::process::ExitCode;
 
@@ -60,13 +60,18 @@ impl<Options: clap::Args> Service<Options> {
 }
 
 pub fn run(command: Command, json: bool) -> ExitCode {
+    block_on(dispatch(command, json), json)
+}
+
+/// Runs an async command to its end.
+pub fn block_on(command: impl Future<Output = Result<ExitCode, Failure>>, json: bool) -> ExitCode {
     // Tasks compute on blocking threads, which get the stack that a main thread usually has.
     let threads = parapod_api::available_threads().min(8);
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     let result =
         match builder.worker_threads(threads).thread_stack_size(8 << 20).enable_all().build() {
             Ok(runtime) => {
-                let result = runtime.block_on(dispatch(command, json));
+                let result = runtime.block_on(command);
                 // A task that was given up may still be computing.
                 runtime.shutdown_background();
                 result

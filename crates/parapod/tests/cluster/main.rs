@@ -7,6 +7,7 @@ mod faults;
 mod fixtures;
 mod harness;
 mod jobs;
+mod launch;
 mod memory;
 #[path = "../shared/model.rs"]
 mod model;

@@ -8,6 +8,7 @@ mod fixtures;
 mod folder;
 mod library;
 mod means;
+mod memory;
 #[cfg(unix)]
 #[path = "../shared/model.rs"]
 mod model;

@@ -31,13 +31,10 @@ impl Folder {
         let journal =
             OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
         let journal = journal.map_err(storage("open", &path))?;
-        match journal.try_lock() {
-            Err(TryLockError::WouldBlock) => return Err(Error::Locked(dir.to_owned())),
-            // Some network file systems have no locks; that is no reason to refuse them.
-            Err(TryLockError::Error(error)) if error.kind() != ErrorKind::Unsupported => {
-                return Err(storage("lock", &path)(error));
-            }
-            _ => {}
+        // Some network file systems have no locks, and say so in several ways; that is no reason to
+        // refuse them.
+        if let Err(TryLockError::WouldBlock) = journal.try_lock() {
+            return Err(Error::Locked(dir.to_owned()));
         }
         for name in names(&objects).map_err(storage("list", &objects))? {
             if name.starts_with(PARTIAL) {
