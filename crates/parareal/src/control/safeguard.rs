@@ -18,7 +18,9 @@ const NOISE: f64 = 1e-13;
 /// no less than twice what the passes' own rate of convergence leaves.
 ///
 /// It cannot see an error that is still small, that `G` misses and that `Phi` amplifies. Where the
-/// fine propagator can take long steps, the plan therefore has them check the result.
+/// fine propagator can take long steps, the plan therefore has them check the result. Where it cannot,
+/// no digit is claimed while the changes do not fall, and once they have risen a pass could be small by
+/// luck, so its estimate is no less than the one before.
 #[derive(Clone)]
 pub struct Safeguard {
     /// Whether such a check follows. If not, errors are taken to grow whenever the solution does,
@@ -26,11 +28,14 @@ pub struct Safeguard {
     pub is_checked: bool,
     /// The changes of the previous pass.
     previous: Vec<f64>,
+    /// Its estimates, before they were raised.
+    claimed: Vec<f64>,
+    has_risen: bool,
 }
 
 impl Safeguard {
     pub fn new(is_checked: bool) -> Self {
-        Self { is_checked, previous: Vec::new() }
+        Self { is_checked, previous: Vec::new(), claimed: Vec::new(), has_risen: false }
     }
 
     /// The estimate at the end of each subinterval, given the scale there.
@@ -75,7 +80,31 @@ impl Safeguard {
             estimates
                 .push(Estimate { total: if pass[n].is_exact { 0.0 } else { total }, floor: 0.0 });
         }
+        if !self.is_checked {
+            self.distrust(pass, &mut estimates, [before, change]);
+        }
         self.previous = changes;
         estimates
+    }
+
+    /// Raises the estimates of a black box, given the largest relative changes of two passes.
+    fn distrust(
+        &mut self,
+        pass: &[Measured],
+        estimates: &mut [Estimate],
+        [before, change]: [f64; 2],
+    ) {
+        let claims = estimates.iter().map(|estimate| estimate.total).collect();
+        let earlier = std::mem::replace(&mut self.claimed, claims);
+        let is_falling = change < before || change < NOISE;
+        self.has_risen |= !is_falling && !earlier.is_empty();
+        for (n, estimate) in estimates.iter_mut().enumerate().filter(|(n, _)| !pass[*n].is_exact) {
+            let least = match is_falling {
+                false => 1.0,
+                true if self.has_risen => earlier[n],
+                true => 0.0,
+            };
+            estimate.total = largest([estimate.total, least]);
+        }
     }
 }

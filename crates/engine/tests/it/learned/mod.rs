@@ -74,6 +74,41 @@ fn a_sweep_that_leaves_the_range_of_the_solver_is_repeated_without_the_fit() {
     assert!(solved.status.iterations.len() <= passes(&ode, PLAIN) + 2);
 }
 
+/// Its fine steps refuse whatever they are asked in the second pass for the middle of the time.
+struct Squeamish(Touchy);
+
+impl Solver for Squeamish {
+    fn advance(&self, request: Request<'_>, state: &mut [f64]) -> Result<(), String> {
+        let is_fine = request.propagator == Propagator::Fine;
+        let propagator = if is_fine { Propagator::Coarse } else { Propagator::Fine };
+        let swapped = Request::new(propagator, [request.from, request.to], request.cancel);
+        self.0.advance(swapped, state)
+    }
+}
+
+#[test]
+fn a_fitted_start_that_the_fine_solver_refuses_costs_time_but_not_the_result() {
+    let ode = ode::brusselator();
+    let swapped = Ode { coarse: ode.fine, fine: ode.coarse, ..ode.clone() };
+    let solver = Arc::new(Squeamish(Touchy(swapped, Default::default())));
+    let solved = run(ode.job(AUTONOMOUS).with_solver(solver), 2);
+    assert!(has_note(&solved, "Finishing sequentially"), "{:?}", solved.status.notes);
+    assert!(solved.verdict == Verdict::Converged && ode.error(&solved) == 0.0);
+}
+
+/// The coarse steps keep it at rest, so the first passes change next to nothing.
+#[test]
+fn a_tiny_departure_from_an_unstable_rest_is_not_taken_for_convergence() {
+    let steps = [(1, 0), (4, 20)];
+    let ode = Ode::new(vec![1.0 + 1e-10], (40.0, 20), steps, |_, u, out| {
+        out[0] = (u[0] - 1.0) * (2.0 - u[0])
+    });
+    for settings in ["", AUTONOMOUS, PLAIN] {
+        let solved = ode.solve(settings);
+        assert!(solved.verdict == Verdict::Converged && ode.error(&solved) <= 1e-6, "{settings}");
+    }
+}
+
 #[test]
 fn a_solution_that_blows_up_is_said_to() {
     let ode = Ode::new(vec![1.0], (2.0, 16), [(1, 1), (4, 50)], |_, u, out| out[0] = u[0] * u[0]);

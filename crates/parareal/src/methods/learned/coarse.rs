@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fit::{Point, weights};
 use super::samples::{Shelf, sketch};
+use super::trial::tentatively;
 use crate::config::{Config, Span};
 use crate::fine::Fine;
 use crate::sweep::{Coarse, Correction, Recipe, WILDEST_GAIN};
@@ -15,9 +16,21 @@ use crate::task::{Context, Read, Write};
 /// leaves alone what is tiny but will grow, such as the foot of a front.
 const BOLDEST: f64 = 4.0;
 
+/// What the fit may add to an entry to which `G` adds `coarse`. It also keeps a sign that the old and the
+/// new start, the fine `end` and plain parareal agree on, since the entry may be a density.
+fn restrained(learned: f64, coarse: f64, [old, new, end]: [f64; 3]) -> f64 {
+    let (limit, plain) = (BOLDEST * (coarse.abs() + (new - old).abs()), end + coarse);
+    let learned = if learned.abs() > limit { limit.copysign(learned) } else { learned };
+    let agrees = |value: f64| (value >= 0.0) == (plain >= 0.0);
+    let flips = agrees(old) & agrees(new) & agrees(end) & !agrees(plain + learned);
+    if flips { -plain / 2.0 } else { learned }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Fitted<C> {
     pub coarse: C,
+    /// `F` of the old start.
+    pub old_end: Read,
     /// `G` of the old start, and of the new one.
     pub old_image: Read,
     pub new_image: Write,
@@ -72,27 +85,6 @@ impl<C> Fitted<C> {
         }
         Ok(change)
     }
-
-    /// `G(start)`. A start that the fit has led out of a solver's range gives NaN, upon which the sweep
-    /// is repeated without the fit; a fault that has nothing to do with it then shows again.
-    fn image<F>(
-        &self,
-        fine: &F,
-        span: Span,
-        start: &[f64],
-        context: &mut Context<'_>,
-    ) -> Result<Vec<f64>, Failure>
-    where
-        C: Coarse<F>,
-    {
-        for _ in 0..2 {
-            match self.coarse.predict(fine, span, start, context) {
-                Err(Failure::Failed(_)) if !self.shelves.is_empty() => {}
-                result => return result,
-            }
-        }
-        Ok(vec![f64::NAN; start.len()])
-    }
 }
 
 impl<F: Fine, C: Coarse<F>> Coarse<F> for Fitted<C> {
@@ -113,20 +105,21 @@ impl<F: Fine, C: Coarse<F>> Coarse<F> for Fitted<C> {
         [new, old]: [&[f64]; 2],
         context: &mut Context<'_>,
     ) -> Result<Correction, Failure> {
-        let image = self.image(fine, span, new, context)?;
+        let image = tentatively(|| self.coarse.predict(fine, span, new, context))?;
+        let image = image.unwrap_or_else(|| vec![f64::NAN; new.len()]);
         let mut vector = vector::difference(&image, context.read(&self.old_image)?.vector());
         context.write_vector(&self.new_image, image)?;
-        let moved = vector::difference(new, old);
-        if !fine.config().is_black_box
-            && vector::norm(&vector) > WILDEST_GAIN * vector::norm(&moved)
-        {
+        let is_wild =
+            || vector::norm(&vector) > WILDEST_GAIN * vector::norm(&vector::difference(new, old));
+        if !fine.config().is_black_box && is_wild() {
             return self.coarse.difference(fine, span, [new, old], context);
         }
         context.charge(|seconds| &mut seconds.coarse);
         let learned = self.change_of_miss(fine.config(), span, new, context)?;
-        for ((entry, learned), moved) in vector.iter_mut().zip(learned).zip(moved) {
-            let limit = BOLDEST * (entry.abs() + moved.abs());
-            *entry += if learned.abs() > limit { limit.copysign(learned) } else { learned };
+        let end = context.read(&self.old_end)?;
+        let ends = end.vector().iter().zip(new.iter().zip(old));
+        for ((entry, learned), (&end, (&new, &old))) in vector.iter_mut().zip(learned).zip(ends) {
+            *entry += restrained(learned, *entry, [old, new, end]);
         }
         context.charge(|seconds| &mut seconds.projection);
         Ok(Correction { vector, modes: 0 })

@@ -5,6 +5,7 @@ use parapod_schedule::{Record, Role};
 use super::coarse::Fitted;
 use super::fit::reach;
 use super::samples::{Sample, Shelf, Shelve};
+use super::trial::Trial;
 use crate::config::{Config, Learning};
 use crate::control::largest;
 use crate::fine::FineSolve;
@@ -99,6 +100,7 @@ impl<C: Predictor<Coarse = C> + Recipe> Learner<C> {
             let name = stage.name(label, Some(n));
             let fitted = (n > first).then(|| Fitted {
                 coarse: self.coarse.clone(),
+                old_end: sample.fine.clone(),
                 old_image: sample.coarse.clone(),
                 new_image: name.output("image"),
                 shelves: if is_fitted { self.shelves_for(n) } else { Vec::new() },
@@ -140,9 +142,13 @@ impl<C: Predictor<Coarse = C> + Recipe> Course for Learner<C> {
             let (span, name) = (config.span(n), stage.name("fine", Some(n)));
             let solve = FineSolve::plain(span, start, name.output("end"));
             stage.fine_steps += span.1 - span.0;
-            solves.push(stage.add(name, Role::Fine, &solve));
+            let fine = solve.end.read();
+            solves.push(match self.passes > 1 && n > first {
+                true => stage.add(name, Role::Fine, &Trial(solve)),
+                false => stage.add(name, Role::Fine, &solve),
+            });
             let coarse = self.image(config, n, start, stage);
-            self.samples.push(Sample { start: start.clone(), fine: solve.end.read(), coarse });
+            self.samples.push(Sample { start: start.clone(), fine, coarse });
         }
         if self.is_fitting() {
             self.shelve(stage);

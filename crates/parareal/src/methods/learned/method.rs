@@ -5,6 +5,7 @@ use parapod_schedule::Plan;
 use super::coarse::Fitted;
 use super::course::{Learner, PASSES_KEPT};
 use super::samples::Shelve;
+use super::trial::Trial;
 use crate::black_box::CoarseSteps;
 use crate::config::{Choices, Config, Learning};
 use crate::fine::Fine;
@@ -88,6 +89,10 @@ impl Method for Learned {
 /// The handlers of plain and of learned sweeps with one kind of coarse propagator.
 pub fn handlers<F: Fine, C: Coarse<F>>() -> Vec<Handler<F>> {
     let mut all = sweep::handlers::<F, C>();
-    all.extend([Handler::of::<Shelve>(), Handler::of::<Sweep<Fitted<C>>>()]);
+    all.extend([
+        Handler::of::<Trial>(),
+        Handler::of::<Shelve>(),
+        Handler::of::<Sweep<Fitted<C>>>(),
+    ]);
     all
 }

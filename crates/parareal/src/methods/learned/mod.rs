@@ -7,6 +7,7 @@
 //! | --- | --- |
 //! | `samples` | how samples are shortened and stored |
 //! | `fit` | the weights of the samples for a start |
+//! | `trial` | solves from starts that may be out of a solver's range |
 //! | `coarse` | the corrected propagator |
 //! | `course`, `method` | the tasks of a pass; the defaults and the costs |
 
@@ -15,5 +16,6 @@ mod course;
 mod fit;
 mod method;
 mod samples;
+mod trial;
 
 pub use method::{Learned, handlers};
