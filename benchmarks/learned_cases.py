@@ -12,7 +12,7 @@ State = NDArray[np.float64]
 
 @dataclass
 class Case:
-    """An autonomous problem; its propagators are the order of a Runge-Kutta method and its steps."""
+    """An autonomous problem. A propagator is the order of a Runge-Kutta method, and its steps."""
 
     slope: Callable[[State], State]
     initial: State

@@ -31,6 +31,7 @@ mod manifest;
 mod options;
 mod problem;
 mod progress;
+mod provenance;
 mod solution;
 mod solve;
 mod solvers;

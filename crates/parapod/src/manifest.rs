@@ -39,6 +39,9 @@ pub(crate) struct Manifest {
     pub settings: Settings,
     /// The iterations behind the folder's results.
     pub iterations: usize,
+    /// What the solver of a `[stepper]` last said of itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub solver: Option<String>,
 }
 
 /// How a run begins in a folder.
@@ -67,6 +70,7 @@ impl Start {
             fingerprint: problem.fingerprint().to_owned(),
             settings: options.settings(),
             iterations: 0,
+            solver: None,
         };
         let fresh = Self { manifest, resume: false, note: None };
         let results = result_files(dir).map_err(|cause| {

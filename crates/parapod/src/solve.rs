@@ -11,7 +11,7 @@ use parapod_schedule::local::{self, Finished, Folder, Limits, Update};
 use parapod_schedule::projection::Network;
 
 use crate::manifest::{Start, work_folder};
-use crate::{Error, ErrorKind, Options, Problem, Progress, Report, Solution};
+use crate::{Error, ErrorKind, Options, Problem, Progress, Report, Solution, provenance};
 
 /// Solves `problem` and writes its results into the folder `out`.
 ///
@@ -53,7 +53,13 @@ pub fn solve_watched(
     } else if manifest.is_outdated() {
         (job, limits) = problem.migrated(manifest.settings.clone(), &folder, options)?;
     }
-    if !resume || manifest.is_outdated() || manifest.settings != *job.settings() {
+    let solver = job.stepper().and_then(|name| options.steppers.get(name));
+    let identity = solver.as_ref().and_then(|solver| solver.identity());
+    let is_other = std::mem::replace(&mut manifest.solver, identity) != manifest.solver;
+    if let Some(solver) = solver.filter(|_| resume && is_other) {
+        provenance::confirm(&job, &*solver, (&folder, dir), stop)?;
+    }
+    if !resume || is_other || manifest.is_outdated() || manifest.settings != *job.settings() {
         manifest.adopt(&job);
         manifest.save(dir)?;
     }

@@ -44,6 +44,12 @@ pub trait Solver: Send + Sync {
     /// After an error the request is repeated a few times, and then the solve ends with that text.
     /// A state that is left with NaN counts as a divergence.
     fn advance(&self, request: Request<'_>, state: &mut [f64]) -> Result<(), String>;
+
+    /// A short text that changes whenever what it computes may have changed. A result folder keeps it.
+    /// If a run resumes with another, it first checks that the first subinterval still has the same end.
+    fn identity(&self) -> Option<String> {
+        None
+    }
 }
 
 /// Which of its two ways to step a [`Solver`] is asked for.

@@ -1,10 +1,11 @@
 //! A command as a solver: one process for each request that runs at a time.
 
 use std::sync::{Arc, Mutex};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{fs, thread};
 
 use parapod_parareal::{Request, Solver};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::lock;
 use crate::log::{Limited, Log};
@@ -49,6 +50,14 @@ impl Program {
 }
 
 impl Solver for Program {
+    /// A digest of the command, and of the size and date of each file that a word of it names.
+    fn identity(&self) -> Option<String> {
+        let words = self.command.split(|c: char| c.is_whitespace() || "'\"=;<>".contains(c));
+        let files = words.filter_map(|word| fs::metadata(word).ok()).filter(|it| it.is_file());
+        let stamps: Vec<_> = files.map(|file| (file.len(), file.modified().ok())).collect();
+        Some(format!("{:016x}", xxh3_64(format!("{} {stamps:?}", self.command).as_bytes())))
+    }
+
     fn advance(&self, request: Request<'_>, state: &mut [f64]) -> Result<(), String> {
         let name = &self.log.name;
         let mut session =

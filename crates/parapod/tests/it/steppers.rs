@@ -74,6 +74,29 @@ fn a_crash_is_tried_again_and_then_reported_and_the_work_is_kept() {
 }
 
 #[test]
+fn a_command_that_computes_something_else_does_not_get_the_earlier_results() {
+    let desk = Desk::with(PROBLEM);
+    finish(&mut command(&desk, &flag(0.0), "")).exits(0);
+    finish(&mut command(&desk, &flag(1e-3), "")).exits(2).says("another stepper `ring`");
+    finish(&mut command(&desk, &flag(1e-14), "")).exits(0).says("Resuming");
+    assert_solved(&desk.path("out"));
+}
+
+#[test]
+fn more_passes_of_learned_repeat_no_solve() {
+    let desk = Desk::with(PROBLEM);
+    let run = |more| {
+        finish(&mut command(&desk, &flag(0.0), &format!("--set parareal.method=learned {more}")))
+    };
+    run("--set parareal.max_iterations=2").exits(3);
+    let passes = run("--json").exits(0).json()["iterations"].as_array().unwrap().len();
+    assert_solved(&desk.path("out"));
+    assert_eq!(answered(&desk.path(""), "fine 0.5 "), 2);
+    // The pass after the last may have begun.
+    assert!(answered(&desk.path(""), "fine 5.5 ") <= passes + 1);
+}
+
+#[test]
 fn last_bits_may_vary_across_a_resume_and_lost_objects() {
     let desk = Desk::with(PROBLEM);
     let run = |flags| finish(&mut command(&desk, &flag(1e-14), flags));

@@ -19,8 +19,8 @@ const NOISE: f64 = 1e-13;
 ///
 /// It cannot see an error that is still small, that `G` misses and that `Phi` amplifies. Where the
 /// fine propagator can take long steps, the plan therefore has them check the result. Where it cannot,
-/// no digit is claimed while the changes do not fall, and once they have risen a pass could be small by
-/// luck, so its estimate is no less than the one before.
+/// no digit is claimed until the changes are below the first pass's. Once they have risen, a pass could
+/// be small by luck, so its estimate is no less than the one before.
 #[derive(Clone)]
 pub struct Safeguard {
     /// Whether such a check follows. If not, errors are taken to grow whenever the solution does,
@@ -30,12 +30,20 @@ pub struct Safeguard {
     previous: Vec<f64>,
     /// Its estimates, before they were raised.
     claimed: Vec<f64>,
+    /// The largest relative change of the first pass.
+    first: Option<f64>,
     has_risen: bool,
 }
 
 impl Safeguard {
     pub fn new(is_checked: bool) -> Self {
-        Self { is_checked, previous: Vec::new(), claimed: Vec::new(), has_risen: false }
+        Self {
+            is_checked,
+            previous: Vec::new(),
+            claimed: Vec::new(),
+            first: None,
+            has_risen: false,
+        }
     }
 
     /// The estimate at the end of each subinterval, given the scale there.
@@ -96,10 +104,10 @@ impl Safeguard {
     ) {
         let claims = estimates.iter().map(|estimate| estimate.total).collect();
         let earlier = std::mem::replace(&mut self.claimed, claims);
-        let is_falling = change < before || change < NOISE;
-        self.has_risen |= !is_falling && !earlier.is_empty();
+        let has_fallen = change < *self.first.get_or_insert(change) || change < NOISE;
+        self.has_risen |= change >= before.max(NOISE) && !earlier.is_empty();
         for (n, estimate) in estimates.iter_mut().enumerate().filter(|(n, _)| !pass[*n].is_exact) {
-            let least = match is_falling {
+            let least = match has_fallen {
                 false => 1.0,
                 true if self.has_risen => earlier[n],
                 true => 0.0,

@@ -348,8 +348,8 @@ impl<C: Course> Strategy for Passes<C> {
 
     fn keep(&self) -> Vec<Read> {
         let own: Vec<Read> = match &self.phase {
-            Phase::Outputs { .. } => return Vec::new(),
-            Phase::Guess { .. } => Vec::new(),
+            Phase::Outputs { verdict: Verdict::Converged, .. } => return Vec::new(),
+            Phase::Guess { .. } | Phase::Outputs { .. } => Vec::new(),
             Phase::Pass(pass) => {
                 let ends = pass.solved.iter().flat_map(|solved| [&solved.start, &solved.end]);
                 ends.filter(|_| self.is_open).cloned().collect()

@@ -56,6 +56,11 @@ impl Folder {
         Ok((self.records()?, keys))
     }
 
+    /// One of those objects.
+    pub fn object(&self, stored: &Stored) -> Result<Arc<Object>, Failure> {
+        self.files().get(stored)
+    }
+
     /// Reads the journal, and cuts off a torn last line so that the next one starts cleanly.
     pub(super) fn records(&self) -> Result<Vec<Record>, Error> {
         let path = self.dir.join("journal");

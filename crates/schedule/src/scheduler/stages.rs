@@ -6,7 +6,7 @@ use std::mem::{replace, take};
 use super::effect::{Effect, JobFailure};
 use super::graph::{Graph, State};
 use super::state::Scheduler;
-use crate::{Next, Outcome, Record, Stage, Stored, Task};
+use crate::{Next, Outcome, Record, Stage, Stored, Task, Verdict};
 
 impl Scheduler {
     /// Takes a wanted task's result. A task that ran before, to the same bits, keeps its record.
@@ -153,6 +153,10 @@ impl Scheduler {
 
     fn end(&mut self, outcome: Outcome) -> Result<(), String> {
         let held = self.graph.find(outcome.keys())?;
+        if outcome.verdict == Verdict::NotConverged {
+            // What the next stage would have read stays, for a run that is allowed more passes.
+            self.position.held.iter().for_each(|&slot| self.graph.hold(slot));
+        }
         self.hold_only(held);
         self.abandon_all();
         let spares = take(&mut self.graph.spares);

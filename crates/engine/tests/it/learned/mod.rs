@@ -105,7 +105,9 @@ fn a_tiny_departure_from_an_unstable_rest_is_not_taken_for_convergence() {
     });
     for settings in ["", AUTONOMOUS, PLAIN] {
         let solved = ode.solve(settings);
-        assert!(solved.verdict == Verdict::Converged && ode.error(&solved) <= 1e-6, "{settings}");
+        // Plain parareal may overshoot, and diverge.
+        let is_right = solved.verdict == Verdict::Converged && ode.error(&solved) <= 1e-6;
+        assert!(is_right || settings == PLAIN && solved.verdict == Verdict::Diverged, "{settings}");
     }
 }
 

@@ -12,18 +12,17 @@ use crate::fine::Fine;
 use crate::sweep::{Coarse, Correction, Recipe, WILDEST_GAIN};
 use crate::task::{Context, Read, Write};
 
-/// The fit moves an entry by at most so many times what the start and `G` of it have moved there. So it
-/// leaves alone what is tiny but will grow, such as the foot of a front.
+/// The fit may move an entry by so many times what the start and `G` of it have moved there.
 const BOLDEST: f64 = 4.0;
 
-/// What the fit may add to an entry to which `G` adds `coarse`. It also keeps a sign that the old and the
-/// new start, the fine `end` and plain parareal agree on, since the entry may be a density.
+/// What the fit adds to an entry to which `G` adds `coarse`. An entry that is tiny but will grow, such as
+/// the foot of a front, drowns in the fit's error; that shows in a bold move, or in the loss of a sign on
+/// which the starts, the fine `end` and plain parareal agree. Such an entry is left to plain parareal.
 fn restrained(learned: f64, coarse: f64, [old, new, end]: [f64; 3]) -> f64 {
     let (limit, plain) = (BOLDEST * (coarse.abs() + (new - old).abs()), end + coarse);
-    let learned = if learned.abs() > limit { limit.copysign(learned) } else { learned };
     let agrees = |value: f64| (value >= 0.0) == (plain >= 0.0);
     let flips = agrees(old) & agrees(new) & agrees(end) & !agrees(plain + learned);
-    if flips { -plain / 2.0 } else { learned }
+    if flips | (learned.abs() > limit) { 0.0 } else { learned }
 }
 
 #[derive(Serialize, Deserialize)]
