@@ -31,7 +31,7 @@ def test_own_solver():
     assert len(report["iterations"]) < 20
 
 
-@pytest.mark.parametrize("page", ["docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_manual(page):
     shutil.copy(EXAMPLES / "fisher-kpp.toml", ".")
     blocks = re.findall(r"```python\n(.*?)```", (EXAMPLES.parent / page).read_text(), re.DOTALL)
