@@ -131,9 +131,9 @@ def parareal(
         if samples is not None and not overwrite:
             samples.compare("coarse", lambda it: on_coarse(it.state(), it.times))
             samples.compare("fine", lanes[0].advance)
-        functions = Functions(on_fine, on_coarse, lanes, samples)
+        functions = Functions(on_fine, on_coarse, lanes, samples, method == "learned")
         result = see_through(order, folder, progress, functions)
-    functions.warn_of_setback()
+    functions.warn_of_setbacks()
     states = result.states.view(start.dtype).reshape(len(result.times), *start.shape)
     return dataclasses.replace(result, states=states)
 

@@ -25,17 +25,24 @@ WORDING = {
 class Functions(Client):
     """Coarse steps run in the thread that called parapod, and a thread feeds each lane.
 
-    The first exception of `fine` ends the solve. One of `coarse` may be due to a wild guess, which
-    `learned` can take back, so the method decides.
+    An exception may be due to a wild guess, which `learned` can take back, so the method decides.
+    Only one of `fine` that cannot be due to the fit ends the solve at once.
     """
 
     def __init__(
-        self, fine: Propagator, coarse: Propagator, lanes: Sequence[Lane], samples: Samples | None
+        self,
+        fine: Propagator,
+        coarse: Propagator,
+        lanes: Sequence[Lane],
+        samples: Samples | None,
+        is_learned: bool,
     ) -> None:
+        self._is_learned = is_learned
+        self._solved: set[Times] = set()
         self._fine, self._coarse, self._lanes, self._samples = fine, coarse, lanes, samples
         self._threads: list[threading.Thread] = []
         self._errors: list[BaseException] = []
-        self._setback: tuple[str, BaseException] | None = None
+        self._setbacks: dict[str, tuple[str, BaseException]] = {}
 
     def start(self, run: Run) -> None:
         for lane in self._lanes:
@@ -47,8 +54,13 @@ class Functions(Client):
         while call := run.fine_call():
             try:
                 if (end := lane.advance(call)) is not None:
+                    self._solved.add(call.times)
                     self._deliver(self._fine, call, end)
             except BaseException as error:
+                is_users = isinstance(error, Exception) and not isinstance(error, Error)
+                if is_users and self._is_learned and call.times in self._solved:
+                    self._refuse(self._fine, call, error)
+                    continue
                 self._errors.append(_blamed(error, self._fine, call.times))
                 run.stop()
 
@@ -58,20 +70,24 @@ class Functions(Client):
         except BadInput:
             raise
         except Exception as error:
-            cause = f"{self._coarse.label(call.times)} raised {error!a:.200}"
-            self._setback = (cause, _blamed(error, self._coarse, call.times))
-            call.fail(cause)
+            self._refuse(self._coarse, call, error)
         else:
             self._deliver(self._coarse, call, end)
 
-    def explain(self, failure: str) -> None:
-        if self._setback is not None and "coarse(u, " in failure:
-            raise self._setback[1]
+    def _refuse(self, propagator: Propagator, call: Call, error: BaseException) -> None:
+        cause = f"{propagator.label(call.times)} raised {error!a:.200}"
+        self._setbacks[propagator.name] = (cause, _blamed(error, propagator, call.times))
+        call.fail(cause)
 
-    def warn_of_setback(self) -> None:
+    def explain(self, failure: str) -> None:
+        for name, (_, error) in list(self._setbacks.items()):
+            if f"{name}(u, " in failure:
+                raise error
+
+    def warn_of_setbacks(self) -> None:
         """An exception does not pass in silence, even if the solve got around it."""
-        if self._setback is not None:
-            warn(f"{self._setback[0]}, but the solve could go on")
+        for cause, _ in list(self._setbacks.values()):
+            warn(f"{cause}, but the solve could go on")
 
     def _deliver(self, propagator: Propagator, call: Call, end: bytes) -> None:
         if self._samples is not None:

@@ -1,7 +1,6 @@
 """`parareal`: its results, its refusals and its result folder."""
 
 import functools
-import itertools
 import re
 import threading
 import traceback
@@ -124,16 +123,19 @@ def test_an_exception_comes_back_with_its_traceback(name):
     assert 'return {}["no such key"]' in text and f"parapod was calling {name}(u, 1." in text
 
 
-def test_learned_gets_around_a_coarse_function_that_refuses_a_guess():
-    calls = itertools.count()
+@pytest.mark.parametrize("name", ["fine", "coarse"])
+def test_learned_gets_around_a_function_that_refuses_a_guess(name):
+    starts = []
 
     def choosy(u, t0, t1):
-        if t0 == 3 and next(calls) in (1, 2):
-            raise np.linalg.LinAlgError("singular")
-        return coarse(u, t0, t1)
+        if t0 == 3:
+            starts.append(u.tobytes())
+            if starts[1:2] == [u.tobytes()]:
+                raise np.linalg.LinAlgError("singular")
+        return {"fine": fine, "coarse": coarse}[name](u, t0, t1)
 
-    with pytest.warns(parapod.ParapodWarning, match=r"coarse\(u, 3.0, 3.25\) raised LinAlgError"):
-        assert_solves(solve(coarse=choosy), fine, START)
+    with pytest.warns(parapod.ParapodWarning, match=rf"{name}\(u, 3.0, 3.25\) raised LinAlgError"):
+        assert_solves(solve(**{name: choosy}, workers=1), fine, START)
 
 
 def test_an_exception_that_cannot_be_pickled_keeps_its_text():
