@@ -19,10 +19,11 @@ pub struct Arguments {
     example: Option<String>,
 }
 
-/// The name and text of each example.
+/// The name and text of each example. One in a subfolder needs a program that is not embedded.
 fn examples() -> impl Iterator<Item = (&'static str, &'static str)> {
     FILES.iter().filter_map(|(path, bytes)| {
-        Some((path.strip_suffix(".toml")?, str::from_utf8(bytes).ok()?))
+        let name = path.strip_suffix(".toml").filter(|name| !name.contains('/'))?;
+        Some((name, str::from_utf8(bytes).ok()?))
     })
 }
 
