@@ -75,6 +75,19 @@ fn multilevel_leaves_a_mesh_that_is_too_poor() {
 }
 
 #[test]
+fn multilevel_may_leave_its_mesh_just_before_its_last_pass() {
+    let solve = |count| {
+        verify(problem(
+            SHORT_WAVE,
+            &format!("parareal.method=multilevel; parareal.subintervals={count}"),
+        ))
+    };
+    let all = [3, 4, 5].map(solve);
+    assert!(all.iter().all(|solved| solved.verdict == Verdict::Converged));
+    assert_eq!((all[0].status.method.as_str(), all[0].status.passes), ("pooled", 3));
+}
+
+#[test]
 fn auto_finishes_sequentially_when_passes_stop_contracting() {
     let settings = Settings { verify: true, workers: 24, ..Settings::default() };
     let solved =

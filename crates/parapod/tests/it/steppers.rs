@@ -97,6 +97,20 @@ fn more_passes_of_learned_repeat_no_solve() {
 }
 
 #[test]
+fn a_fault_in_a_later_pass_of_learned_is_not_blamed_on_the_fit() {
+    let desk = Desk::with(PROBLEM);
+    let run = |more| {
+        finish(&mut command(&desk, &flag(0.0), &format!("--set parareal.method=learned {more}")))
+    };
+    run("--set parareal.max_iterations=1").exits(3);
+    desk.write("broken", "");
+    assert!(!run("").exits(1).says("out of fuel").stderr.contains("sequentially"));
+    fs::remove_file(desk.path("broken")).unwrap();
+    assert_eq!(run("--json").exits(0).json()["error_control"], "safeguard");
+    assert_solved(&desk.path("out"));
+}
+
+#[test]
 fn last_bits_may_vary_across_a_resume_and_lost_objects() {
     let desk = Desk::with(PROBLEM);
     let run = |flags| finish(&mut command(&desk, &flag(1e-14), flags));

@@ -152,7 +152,9 @@ impl Corrections {
         forced: bool,
         stage: &mut Builder,
     ) -> Vec<Ticket<Propagated>> {
-        let compress = level == self.coarsest && self.renewals > 0;
+        // With one subinterval left there is nothing to learn for, so that pass is the same after a diversion.
+        let is_last = stage.iteration >= config.subintervals();
+        let compress = level == self.coarsest && self.renewals > 0 && !is_last;
         let label = self.wave(if compress { "learn" } else { "pass" }, level, true, stage);
         let (mut factors, mut solves) = (Vec::new(), Vec::new());
         iterate.defects.fill(None);

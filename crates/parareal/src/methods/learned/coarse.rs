@@ -104,7 +104,8 @@ impl<F: Fine, C: Coarse<F>> Coarse<F> for Fitted<C> {
         [new, old]: [&[f64]; 2],
         context: &mut Context<'_>,
     ) -> Result<Correction, Failure> {
-        let image = tentatively(|| self.coarse.predict(fine, span, new, context))?;
+        let image =
+            tentatively([new, old], |start| self.coarse.predict(fine, span, start, context))?;
         let image = image.unwrap_or_else(|| vec![f64::NAN; new.len()]);
         let mut vector = vector::difference(&image, context.read(&self.old_image)?.vector());
         context.write_vector(&self.new_image, image)?;

@@ -137,15 +137,16 @@ impl<C: Predictor<Coarse = C> + Recipe> Course for Learner<C> {
     /// error control has not seen it.
     fn pass(&mut self, config: &Config, old: &[Read], _: bool, stage: &mut Builder) -> Pass {
         let (first, mut solves) = (self.passes - self.retreats, Vec::new());
-        (self.passes, self.before, self.samples) = (self.passes + 1, old.to_vec(), Vec::new());
+        let earlier = std::mem::replace(&mut self.before, old.to_vec());
+        (self.passes, self.samples) = (self.passes + 1, Vec::new());
         for (n, start) in old.iter().enumerate().take(config.subintervals()).skip(first) {
             let (span, name) = (config.span(n), stage.name("fine", Some(n)));
             let solve = FineSolve::plain(span, start, name.output("end"));
             stage.fine_steps += span.1 - span.0;
             let fine = solve.end.read();
-            solves.push(match self.passes > 1 && n > first {
-                true => stage.add(name, Role::Fine, &Trial(solve)),
-                false => stage.add(name, Role::Fine, &solve),
+            solves.push(match earlier.get(n).filter(|_| n > first).cloned() {
+                Some(accepted) => stage.add(name, Role::Fine, &Trial { solve, accepted }),
+                None => stage.add(name, Role::Fine, &solve),
             });
             let coarse = self.image(config, n, start, stage);
             self.samples.push(Sample { start: start.clone(), fine, coarse });
