@@ -199,7 +199,7 @@ fn an_indefinite_mass_matrix_is_refused() {
 fn multilevel_makes_at_most_eight_tasks_for_a_subinterval_and_pass() {
     let text = "mesh = { box = ['2*pi'], cells = 256, periodic = true }
         equation = { diffusion = 0.02, velocity = ['1 + cos(x + t)/2'], initial = 'exp(cos(x))' }
-        time = { end = 12, step = 0.025 }
+        time = { end = 20, step = 0.02 }
         parareal = { method = 'multilevel', subintervals = 48, tolerance = 1e-8 }";
     // The longest chain of the first pass has a round and a chain for each solve, and a last round.
     for (coarsening, longest) in [(1, 7), (2, 13), (3, 25)] {
