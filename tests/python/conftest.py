@@ -1,8 +1,12 @@
 """These tests are for the installed package, and `.ci/steps/40-python.sh` installs it."""
 
+import signal
 import tempfile
 
 import pytest
+
+# A shell starts a background job with Ctrl-C ignored, which every test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
