@@ -7,6 +7,9 @@ import numpy as np
 import pymgrit
 from learned_cases import Case, State
 
+# PyMGRIT 1.0.6 calls it by the name that NumPy has dropped.
+vars(np).setdefault("in1d", np.isin)
+
 
 class Values(pymgrit.Vector):  # type: ignore[misc]
     """A state as PyMGRIT wants it."""

@@ -76,7 +76,12 @@ def stack(request):
     try:
         print(stack.compose("logs", "--no-color", "--tail=40"))
     finally:
-        stack.compose("down", "--volumes", "--rmi=local", "--timeout=0")
+        stack.compose("down", "--volumes", "--timeout=0")
+        # Compose would remove the images all at once, which can fail since they share their layers.
+        for image in run(
+            "docker", "images", "--format={{.Repository}}", f"{stack.project}*"
+        ).split():
+            run("docker", "rmi", image)
 
 
 @pytest.mark.parametrize("stack", ["current"], indirect=True)
