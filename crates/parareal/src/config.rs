@@ -129,6 +129,11 @@ impl Config {
         (self.boundaries[subinterval], self.boundaries[subinterval + 1])
     }
 
+    /// Whether `learned` may take a step to be the same at all times.
+    pub(crate) fn is_autonomous(&self) -> bool {
+        self.learning.is_some_and(|learning| learning.is_autonomous)
+    }
+
     /// Whether there are outputs between the ends of subintervals.
     pub fn observes(&self) -> bool {
         self.series || !self.field_steps.is_empty()

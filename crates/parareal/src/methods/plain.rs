@@ -26,10 +26,6 @@ impl Method for Plain {
         Footprint { states: 4, ..Footprint::default() }
     }
 
-    fn remedy(&self) -> &'static str {
-        "more accurate coarse steps"
-    }
-
     fn plan(&self, config: Config) -> Box<dyn Plan> {
         Planner::boxed(config.clone(), Passes::on_black_box(&config, Sweeping(CoarseSteps)))
     }

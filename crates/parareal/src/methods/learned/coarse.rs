@@ -66,10 +66,9 @@ impl<C> Fitted<C> {
             }
         }
         let own = (0..points.len()).filter(|&j| config.span(points[j].subinterval) == span);
-        let is_autonomous = config.learning.is_some_and(|learning| learning.is_autonomous);
         let old = own.max_by_key(|&j| points[j].pass);
         let mut weights =
-            old.map_or(Vec::new(), |old| weights(&points, old, &sketch, is_autonomous));
+            old.map_or(Vec::new(), |old| weights(&points, old, &sketch, config.is_autonomous()));
         weights.sort_unstable_by_key(|&(j, _)| j);
 
         let mut change = vec![0.0; start.len()];

@@ -6,7 +6,7 @@ use super::coarse::Fitted;
 use super::fit::reach;
 use super::samples::{Sample, Shelf, Shelve};
 use super::trial::Trial;
-use crate::config::{Config, Learning};
+use crate::config::Config;
 use crate::control::largest;
 use crate::fine::FineSolve;
 use crate::plan::{Course, Guess, Ledger, Pass, Predictor, Solved, Sweeping, add_sweep};
@@ -16,7 +16,7 @@ use crate::task::{Builder, Read, Ticket};
 /// The samples of so many passes are kept.
 pub const PASSES_KEPT: usize = 8;
 /// A fit draws on at most so many shelves, those nearest in time.
-pub const MOST_SHELVES: usize = 64;
+const MOST_SHELVES: usize = 64;
 /// A sweep has gone astray if a state is so many times larger than any that the fine solver reached.
 const ASTRAY: f64 = 1e3;
 /// After so many such sweeps the fit is given up.
@@ -25,7 +25,6 @@ const MOST_RETREATS: usize = 3;
 #[derive(Clone)]
 pub struct Learner<C> {
     coarse: C,
-    learning: Learning,
     passes: usize,
     retreats: usize,
     /// For each subinterval, a start and `G` of it.
@@ -38,10 +37,9 @@ pub struct Learner<C> {
 
 impl<C: Predictor<Coarse = C> + Recipe> Learner<C> {
     pub fn new(config: &Config, coarse: C) -> Self {
-        let (learning, images) =
-            (config.learning.unwrap_or_default(), vec![None; config.subintervals()]);
+        let images = vec![None; config.subintervals()];
         let (before, samples, shelves) = Default::default();
-        Self { coarse, learning, passes: 0, retreats: 0, images, before, samples, shelves }
+        Self { coarse, passes: 0, retreats: 0, images, before, samples, shelves }
     }
 
     /// `G(start)`, which the guess or a sweep has left unless the start comes from elsewhere.
@@ -59,10 +57,10 @@ impl<C: Predictor<Coarse = C> + Recipe> Learner<C> {
         self.images.len() - self.samples.len()
     }
 
-    fn shelve(&mut self, stage: &mut Builder) {
+    fn shelve(&mut self, config: &Config, stage: &mut Builder) {
         let (pass, mut from) = (self.passes, self.first());
         self.shelves.retain(|shelf| shelf.pass + PASSES_KEPT > pass);
-        for samples in self.samples.chunks(self.learning.shelf.max(1)) {
+        for samples in self.samples.chunks(config.learning.unwrap_or_default().shelf.max(1)) {
             let (name, to) = (stage.name("shelve", Some(from)), from + samples.len());
             let (sketches, misses) = (name.output("sketches"), name.output("misses"));
             self.shelves.push(Shelf {
@@ -77,10 +75,10 @@ impl<C: Predictor<Coarse = C> + Recipe> Learner<C> {
         }
     }
 
-    fn shelves_for(&self, n: usize) -> Vec<Shelf> {
+    fn shelves_for(&self, config: &Config, n: usize) -> Vec<Shelf> {
         let away = |shelf: &Shelf| shelf.from.saturating_sub(n).max(n.saturating_sub(shelf.to - 1));
         // The fit is also tried as it was a pass ago, when it reached further.
-        let limit = if self.learning.is_autonomous { usize::MAX } else { reach(self.passes - 1) };
+        let limit = if config.is_autonomous() { usize::MAX } else { reach(self.passes - 1) };
         let mut near: Vec<_> = self.shelves.iter().filter(|shelf| away(shelf) <= limit).collect();
         if near.len() > MOST_SHELVES {
             near.sort_by_key(|shelf| (away(shelf), usize::MAX - shelf.pass));
@@ -103,7 +101,7 @@ impl<C: Predictor<Coarse = C> + Recipe> Learner<C> {
                 old_end: sample.fine.clone(),
                 old_image: sample.coarse.clone(),
                 new_image: name.output("image"),
-                shelves: if is_fitted { self.shelves_for(n) } else { Vec::new() },
+                shelves: if is_fitted { self.shelves_for(config, n) } else { Vec::new() },
             });
             if let Some(fitted) = &fitted {
                 self.images[n] = Some((states[n].clone(), fitted.new_image.read()));
@@ -152,7 +150,7 @@ impl<C: Predictor<Coarse = C> + Recipe> Course for Learner<C> {
             self.samples.push(Sample { start: start.clone(), fine, coarse });
         }
         if self.is_fitting() {
-            self.shelve(stage);
+            self.shelve(config, stage);
         }
         let (states, updates) = self.sweep(config, ("sweep", self.is_fitting()), stage);
         let each = (first..).zip(&self.samples).zip(solves.into_iter().zip(updates));
